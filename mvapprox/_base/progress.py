@@ -7,7 +7,7 @@ multiprocessing's start method.
 import contextlib
 import sys
 import time
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Collection, Generator
 from typing import TypeVar
 
 _T = TypeVar("_T")
@@ -33,7 +33,7 @@ def _screen() -> Callable[[str], None]:
     return lambda text: area.update({"text/plain": text} if text else {}, raw=True)
 
 
-def progress(items: Iterable[_T], total: int) -> Generator[_T, None, None]:
+def progress(items: Collection[_T]) -> Generator[_T, None, None]:
     """Yield the items. The bar shows on a terminal or in a live notebook, and leaves no trace."""
     start, due, show = time.monotonic(), _DELAY, None
     try:
@@ -42,7 +42,7 @@ def progress(items: Iterable[_T], total: int) -> Generator[_T, None, None]:
                 from tqdm import tqdm
 
                 show = show or _screen()
-                show(tqdm.format_meter(done, total, elapsed, ncols=_WIDTH, ascii=True))
+                show(tqdm.format_meter(done, len(items), elapsed, ncols=_WIDTH, ascii=True))
                 due = elapsed + _INTERVAL
             yield item
     finally:

@@ -3,13 +3,16 @@
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import ContextDecorator, ExitStack
+from collections.abc import Callable, Collection, Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import ContextDecorator, closing, nullcontext
 from functools import cache
+from itertools import islice
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
+
+from .progress import progress
 
 # What may wait on a user's executor: enough to keep a cluster busy, but not to fill the client.
 _TASKS_IN_FLIGHT, _BYTES_IN_FLIGHT = 1024, 2**25
@@ -21,26 +24,24 @@ def cores() -> int:
 
 def run_all(
     function: Callable[[Any], Any],
-    tasks: Iterable[Any],
+    tasks: Collection[Any],
     executor: Executor | None = None,
     task_bytes: int = 1,
-) -> Generator[Any, None, None]:
-    """Yield function(task) for each task, in order. An error or Ctrl-C cancels those not begun.
+) -> Iterator[Any]:
+    """Yield function(task) in order, with a progress bar. An error or Ctrl-C cancels the rest.
 
     `task_bytes` is the size of what one task sends to an executor and gets back.
     """
     window = 4 * cores()
     if executor:
         window = max(2, min(_TASKS_IN_FLIGHT, _BYTES_IN_FLIGHT // task_bytes))
-    pending: deque[Future[Any]] = deque()
-    with ExitStack() as stack:
-        pool = executor or stack.enter_context(ThreadPoolExecutor(cores()))
+    workers = nullcontext(executor) if executor else ThreadPoolExecutor(cores())
+    with workers as pool, closing(progress(tasks)) as bar:
+        futures = (pool.submit(function, task) for task in tasks)
+        pending: deque[Any] = deque()
         try:
-            for task in tasks:
-                pending.append(pool.submit(function, task))
-                if len(pending) >= window:
-                    yield pending.popleft().result()
-            while pending:
+            for _ in bar:
+                pending.extend(islice(futures, window - len(pending)))
                 yield pending.popleft().result()
         finally:
             for future in pending:

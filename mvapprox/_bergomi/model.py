@@ -158,7 +158,7 @@ class RoughBergomi(Parameters):
         maturities = options.maturities(1000)
         check_use(rule, T.max(initial=0), self.H, 2500)
         root, found = batches.seed_sequence(seed), np.empty((4, len(k)))
-        for maturity in progress(maturities[::-1], len(maturities)):  # the longest may be refused
+        for maturity in progress(maturities[::-1]):  # the longest may be refused
             here = maturity == T
             found[:, here] = Pricer(self, maturity, rule, tol, root)(k[here])
         errors = found[3]
@@ -190,8 +190,5 @@ class RoughBergomi(Parameters):
         factors
             Also store the rule's factors, as `Paths.factors`. Neither option changes a path.
         """
-        T = check.maturity(T)
-        check_use(rule, T, self.H, 2500)
-        store = Store(T, steps, paths, keep, factors, rule)
-        root = batches.seed_sequence(seed)
-        return stored_paths(grid(self, T, store.steps, rule), self.rho, store, root)
+        store = Store(self.H, T, steps, paths, rule, keep, factors)
+        return stored_paths(self, store, batches.seed_sequence(seed))

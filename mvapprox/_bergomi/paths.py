@@ -1,7 +1,6 @@
 """Stored paths. The variance has its exact law on the grid, and holds over the next step."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -9,7 +8,8 @@ from .._base.checks import Array
 from .._kernels.kernels import ExponentialSum, decay_integral
 from .._simulation.paths import Paths, Store
 from .._simulation.step import slow_nodes
-from .grid import Grid
+from .grid import Noise, grid
+from .parameters import Parameters
 
 
 def _reading(rule: ExponentialSum, dt: float) -> Array:
@@ -22,19 +22,19 @@ def _reading(rule: ExponentialSum, dt: float) -> Array:
     return np.array([slow / w, ~slow * direct, ~slow * unobserved])
 
 
-def stored_paths(grid: Grid, rho: float, store: Store, seed: np.random.SeedSequence) -> Paths:
+def stored_paths(model: Parameters, store: Store, seed: np.random.SeedSequence) -> Paths:
+    rule, dt = store.rule, store.T / store.steps
+    variance = grid(model, store.T, store.steps, rule)
+    if rule:  # the filter holds weighted factors, so no weight may be exactly zero
+        rule = ExponentialSum(rule.nodes, np.where(rule.weights == 0, 1e-100, rule.weights))
+    law = tuple(Noise(model.H, rule, 1.0, store.T, store.steps).law)
+    reading = _reading(rule, dt) if store.factors else np.empty((3, 0))
+    numbers = variance.noise.scale, model.rho, dt
     from .._simulation.lanes import seed_lanes
     from .path_loops import fill_paths
 
-    rule, dt = grid.noise.rule, store.T / store.steps
-    if rule:  # the filter holds weighted factors, so no weight may be exactly zero
-        rule = ExponentialSum(rule.nodes, np.where(rule.weights == 0, 1e-100, rule.weights))
-    law = replace(grid.noise, rule=rule, scale=1.0).law
-    reading = _reading(rule, dt) if rule and store.factors else np.empty((3, 0))
-    arrays, numbers = (law.decay, law.direct, law.gains), (grid.noise.scale, rho, dt)
-
     def loop(seed: np.random.SeedSequence, *out: Array) -> None:
         states = tuple(map(seed_lanes, seed.spawn(2)))
-        fill_paths(states, arrays, grid.levels, numbers, reading, out)
+        fill_paths(states, law, variance.levels, numbers, reading, out)
 
     return store.fill(loop, seed)

@@ -23,16 +23,14 @@ class _Task:
     rho: float
     k: Array
 
-    def __call__(self, batch: batches.Batch) -> Array:
+    def __call__(self, seed: np.random.SeedSequence, pairs: int) -> Array:
         """Rows for the strikes, then the controls; columns Σ y², then Σ y c for each control."""
         from .._simulation.gaussian_loops import volatility_integrals
         from .._simulation.lanes import seed_lanes
         from .smile_loops import option_sums
 
-        law, pairs = self.grid.noise.law, batch.stop - batch.start
-        M, Q, volatility = volatility_integrals(
-            seed_lanes(batch.seed), law.decay, law.direct, law.gains, self.grid.levels, pairs
-        )
+        law, levels = self.grid.noise.law, self.grid.levels
+        M, Q, volatility = volatility_integrals(seed_lanes(seed), *law, levels, pairs)
         # Given W, the spot is lognormal, with this forward and the variance that B carries.
         log_forward = self.rho * M - self.rho**2 / 2 * Q
         s = np.sqrt((1 - self.rho**2) * Q + 1e-200)

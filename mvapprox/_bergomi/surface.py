@@ -80,7 +80,7 @@ class BergomiSurface:
         """On new points, with an error that is small beside the fit's."""
         vols = []
         aim = float(np.clip(rmse / 4, DEFAULT_TOL, 1e-3))
-        for rows in progress(quotes.slices, len(quotes.slices)):
+        for rows in progress(quotes.slices):
             seed = np.random.SeedSequence(self._rng.integers(2**63))
             vols.append(
                 Pricer(model, quotes.T[rows[0]], None, None, seed, aim=aim)(quotes.k[rows])[2]

@@ -1,6 +1,5 @@
 """Prices to a tolerance: how many steps and points each group of strikes needs."""
 
-import contextlib
 import math
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
@@ -11,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.checks import Array
-from .._base.progress import progress
 from .._base.threads import one_blas_thread, run_all
 from .._kernels.kernels import ExponentialSum
 from .._options import black
@@ -84,10 +82,7 @@ def _in_parallel(
 ) -> Array:
     size = sampler.scheme.matrix.nbytes + len(shifts) * k.nbytes
     tasks = np.array_split(shifts, min(len(shifts), max(4, len(shifts) * points // 2**14), 64))
-    with contextlib.closing(
-        run_all(partial(sampler.prices, k, points), tasks, executor, size)
-    ) as results:
-        return np.concatenate(list(progress(results, len(tasks))))
+    return np.concatenate(list(run_all(partial(sampler.prices, k, points), tasks, executor, size)))
 
 
 def _next_move(

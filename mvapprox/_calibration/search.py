@@ -41,7 +41,7 @@ class Search:
     def __init__(self, unknowns: Unknowns, quotes: Quotes, surface: Surface) -> None:
         self._unknowns, self._quotes, self._surface = unknowns, quotes, surface
         self._targets, self._roots = quotes.targets(), np.sqrt(quotes.weights)
-        self._bar = progress(range(3 * _EVALUATIONS), 3 * _EVALUATIONS)
+        self._bar = progress(range(3 * _EVALUATIONS))
         self._slopes, self._slopes_at = np.empty(0), np.array(np.inf)
         self._last: tuple[Any, Array] = (None, np.empty(0))
 

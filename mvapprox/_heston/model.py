@@ -269,7 +269,5 @@ class RoughHeston(Parameters):
         >>> print(paths.spot.shape, f"{paths.spot[:, -1].mean():.2f}")
         (100000, 65) 1.00
         """
-        T = check.maturity(T)
-        check_use(rule, T, self.H, 2500)
-        store = Store(T, steps, paths, keep, factors, rule)
-        return stored_paths(self, store, rule, batches.seed_sequence(seed))
+        store = Store(self.H, T, steps, paths, rule, keep, factors)
+        return stored_paths(self, store, batches.seed_sequence(seed))

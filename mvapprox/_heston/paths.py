@@ -64,10 +64,8 @@ def _schedule(model: Parameters, T: float, steps: int) -> Array:
     return np.column_stack([inputs, bases, np.append(bases[1:], bases[-1]), np.ones(steps)])
 
 
-def stored_paths(
-    model: Parameters, store: Store, rule: ExponentialSum | None, seed: np.random.SeedSequence
-) -> Paths:
-    T, steps = store.T, store.steps
+def stored_paths(model: Parameters, store: Store, seed: np.random.SeedSequence) -> Paths:
+    T, steps, rule = store.T, store.steps, store.rule
     own, decay, gain, shares = responses(model.H, T, steps, rule)
     if own < 0:
         check.refuse("rule", rule, "a kernel that is not negative over the first step")
@@ -88,16 +86,15 @@ def stored_paths(
     def loop(seed: np.random.SeedSequence, *out: Array) -> Array:
         return fill_paths(seed_lanes(seed), (decay, gain, shares), schedule, numbers, *out)
 
-    def pilot(batch: batches.Batch) -> Array:
-        n = batch.stop - batch.start
-        return loop(batch.seed, np.empty((n, 2)), np.empty((n, 1)), np.empty((n, 2, 0)))
+    def pilot(seed: np.random.SeedSequence, n: int) -> Array:
+        return loop(seed, np.empty((n, 2)), np.empty((n, 1)), np.empty((n, 2, 0)))
 
     if np.any(np.diff(schedule[:, 1]) < -1e-9 * schedule[1:, 1]):
         own_seed = np.random.SeedSequence(seed.generate_state(4).tolist())
         for share in _PILOTS:
             count = LANES * (1 + max(store.paths, _FEWEST_FOR_PILOTS) // share // LANES)
             run = batches.Run.split(count, steps, own_seed)
-            deficits = batches.add_up(pilot, run, None, 1) / count
+            deficits = batches.add_up(pilot, run) / count
             schedule[:, 3] = schedule[:, 1] / (schedule[:, 1] + deficits + 1e-300)
         if (share_cut := deficits.sum() / schedule[:, 1].sum()) > _LARGEST_CUT:
             check.warn(

@@ -1,8 +1,7 @@
 """Seeds, and the batches into which a run is split."""
 
-import contextlib
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
@@ -10,36 +9,28 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
+from numpy.random import SeedSequence
 
 from .._base import checks as check
-from .._base.progress import progress
+from .._base.checks import Array
 from .._base.threads import run_all
 
-Seed = int | np.random.SeedSequence | np.random.Generator | None
+Seed = int | SeedSequence | np.random.Generator | None
 
 # A Dask scheduler keeps its last thousand messages, and a local one lives in the client. So tasks
 # larger than this are bundled, until all of them together take no more than a thousand such.
 _SMALL_TASK = 2**16  # bytes
 
 
-@dataclass(frozen=True)
-class Batch:
-    """Paths start to stop, and the seed of those paths alone."""
-
-    start: int
-    stop: int
-    seed: np.random.SeedSequence
-
-
-def seed_sequence(seed: Any) -> np.random.SeedSequence:
+def seed_sequence(seed: Any) -> SeedSequence:
     """A Generator is advanced, as by any draw from it; a SeedSequence is left as it is."""
-    if isinstance(seed, np.random.SeedSequence):
+    if isinstance(seed, SeedSequence):
         return seed
     if isinstance(seed, np.random.Generator):
-        return np.random.SeedSequence(seed.integers(2**32, size=4).tolist())
+        return SeedSequence(seed.integers(2**32, size=4).tolist())
     if not (seed is None or (check.is_whole(seed) and seed >= 0)):
         check.refuse("seed", seed, "a non-negative integer, a SeedSequence, a Generator or None")
-    return np.random.SeedSequence(None if seed is None else int(seed))
+    return SeedSequence(None if seed is None else int(seed))
 
 
 def check_sizes(steps: Any, paths: Any, fewest: int = 1) -> tuple[int, int]:
@@ -55,12 +46,10 @@ class Run:
 
     paths: int
     size: int
-    seed: np.random.SeedSequence
+    seed: SeedSequence
 
     @classmethod
-    def split(
-        cls, paths: int, steps: int, seed: np.random.SeedSequence, work: int = 2**20
-    ) -> "Run":
+    def split(cls, paths: int, steps: int, seed: SeedSequence, work: int = 2**20) -> "Run":
         """Batches of about `work` path-steps: short, so that Ctrl-C takes effect at once."""
         from .lanes import LANES
 
@@ -69,41 +58,38 @@ class Run:
     def __len__(self) -> int:
         return -(-self.paths // self.size)
 
-    def batch(self, index: int) -> Batch:
+    def batch(self, index: int) -> tuple[SeedSequence, int]:
+        """Its own seed, and its number of paths."""
         # The large number keeps these keys apart from those of the user's own seed.spawn().
         key = (*self.seed.spawn_key, 2**31, index)
-        own = np.random.SeedSequence(
-            self.seed.entropy, spawn_key=key, pool_size=self.seed.pool_size
-        )
-        return Batch(index * self.size, min((index + 1) * self.size, self.paths), own)
+        own = SeedSequence(self.seed.entropy, spawn_key=key, pool_size=self.seed.pool_size)
+        return own, min(self.size, self.paths - index * self.size)
 
 
-def _total(function: Callable[[Batch], Any], run: Run, indices: Iterable[int]) -> Any:
-    return sum(function(run.batch(index)) for index in indices)
+def _total(function: Callable[..., Any], run: Run, length: int, first: int) -> Any:
+    return sum(function(*run.batch(index)) for index in range(len(run))[first : first + length])
 
 
 def add_up(
-    function: Callable[[Batch], Any], run: Run, executor: Executor | None, task_bytes: int
+    function: Callable[..., Any], run: Run, executor: Executor | None = None, task_bytes: int = 1
 ) -> Any:
-    """The sum of function(batch), added in the same order with any executor or none."""
+    """The sum of function(seed, paths) over the batches, in one order with any executor or none."""
     count, length = len(run), 1
     if task_bytes > _SMALL_TASK:
         length = math.ceil(count * task_bytes / (1000 * _SMALL_TASK))
-    firsts = range(0, count, length if executor else 1)
-    bundles = (range(first, min(first + firsts.step, count)) for first in firsts)
-    results = run_all(partial(_total, function, run), bundles, executor, task_bytes)
-    with contextlib.closing(results):
-        parts = progress(results, len(firsts))
-        if executor:
-            return sum(parts)
-        return sum(sum(islice(parts, length)) for _ in range(0, count + 1, length))
+    if executor:
+        bundle = partial(_total, function, run, length)
+        return sum(run_all(bundle, range(0, count, length), executor, task_bytes))
+    parts = run_all(partial(_total, function, run, 1), range(count))
+    return sum(sum(islice(parts, length)) for _ in range(0, count + 1, length))
 
 
-def fill(
-    function: Callable[[Batch], None], paths: int, steps: int, seed: np.random.SeedSequence
-) -> None:
-    """Run batches that write their own rows of shared arrays."""
-    run = Run.split(paths, steps, seed)
-    with contextlib.closing(run_all(function, map(run.batch, range(len(run))))) as results:
-        for _ in progress(results, len(run)):
-            pass
+def fill(loop: Callable[..., Any], arrays: list[Array], steps: int, seed: SeedSequence) -> None:
+    """Call loop(seed, *rows) with each batch's own rows of the arrays."""
+    run = Run.split(len(arrays[0]), steps, seed)
+
+    def fill_batch(index: int) -> None:
+        rows = slice(index * run.size, (index + 1) * run.size)
+        loop(run.batch(index)[0], *(array[rows] for array in arrays))
+
+    list(run_all(fill_batch, range(len(run))))

@@ -22,9 +22,9 @@ def simulate_fbm(
     r"""Paths of :math:`X_t = \int_0^t G(t-s)\,dW_s` on a uniform grid, in shape (paths, steps + 1).
 
     This is the Riemann-Liouville process, with the variance
-    :math:`t^{2H} / (2H\,\Gamma(H+1/2)^2)`; with a rule it
-    is the Markovian approximation. Either way the grid values have the exact covariance, at a
-    cost linear in the steps. The normals behind them are good to seven digits.
+    :math:`t^{2H} / (2H\,\Gamma(H+1/2)^2)`; with a rule it is the Markovian approximation. Either
+    way the grid values have the exact covariance, at a cost linear in the steps. The normals behind
+    them are good to seven digits.
 
     Examples
     --------
@@ -44,10 +44,5 @@ def simulate_fbm(
 
     law = innovations(step, steps)
     X = np.zeros((paths, steps + 1))
-
-    def run(batch: batches.Batch) -> None:
-        rows = X[batch.start : batch.stop]
-        fill_paths(seed_lanes(batch.seed), law.decay, law.direct, law.gains, rows)
-
-    batches.fill(run, paths, steps, root)
+    batches.fill(lambda own, rows: fill_paths(seed_lanes(own), *law, rows), [X], steps, root)
     return X

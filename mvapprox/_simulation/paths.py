@@ -10,7 +10,7 @@ from .._base import checks as check
 from .._base import memory
 from .._base.checks import Array
 from .._base.records import ArrayRecord, public
-from .._kernels.kernels import ExponentialSum
+from .._kernels.kernels import check_use
 from . import batches
 
 
@@ -56,9 +56,10 @@ class Store:
     """What a model's `simulate` is asked to keep: checked, and then filled batch by batch."""
 
     def __init__(
-        self, T: float, steps: Any, paths: Any, keep: Any, factors: Any, rule: ExponentialSum | None
+        self, H: float, T: Any, steps: Any, paths: Any, rule: Any, keep: Any, factors: Any
     ) -> None:
-        self.T = T
+        self.T = check.maturity(T)
+        self.rule = check_use(rule, self.T, H, 2500)
         self.steps, self.paths = batches.check_sizes(steps, paths)
         self.dates = self.steps if keep is None else check.integer("keep", keep, self.steps)
         if self.steps % self.dates:
@@ -74,11 +75,6 @@ class Store:
         shape = self.paths, self.dates + 1
         spot, variance = np.empty(shape), np.empty((self.paths, self.dates))
         factors = np.zeros((*shape, self.factors))
-
-        def run(batch: batches.Batch) -> None:
-            rows = slice(batch.start, batch.stop)
-            loop(batch.seed, spot[rows], variance[rows], factors[rows])
-
-        batches.fill(run, self.paths, self.steps, seed)
+        batches.fill(loop, [spot, variance, factors], self.steps, seed)
         times = np.linspace(0, self.T, self.dates + 1)
         return Paths(times, spot, variance, factors if self.factors else None)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -44,7 +45,8 @@ class Step:
         return np.cumsum(added)
 
 
-def _exponentials(x: Array, w: Array, dt: float) -> tuple[Array, Array]:
+def one_step(x: Array, w: Array, dt: float) -> tuple[Array, Array]:
+    """Of wᵢ ∫ exp(-xᵢ(dt - s)) dW over a step: the covariances with ΔW, and with one another."""
     return w * decay_integral(x, dt), w[:, None] * decay_integral(x[:, None] + x, dt) * w
 
 
@@ -67,7 +69,7 @@ def rule_step(rule: ExponentialSum, T: float, steps: int) -> Step:
     n = slow_nodes(rule, dt)
     check.integer("steps × (nodes of rule slower than a step)²", steps * n * n, 10**10, 0)
     with np.errstate(over="ignore"):
-        area, C = _exponentials(rule.nodes, rule.weights, dt)
+        area, C = one_step(rule.nodes, rule.weights, dt)
         if not np.isfinite(np.abs(C).sum() * steps):
             check.refuse("rule", rule, "small enough for its variance to fit in float64")
     last = area[n:].sum(), C[:n, n:].sum(axis=1), C[n:, n:].sum()
@@ -81,7 +83,7 @@ def fractional_step(H: float, T: float, steps: int, digits: int) -> Step:
     dt, alpha = T / steps, H + 0.5
     x, w = fractional_sum(H, (2.3 * digits + 3) * steps, digits)
     x, w = x[:-2] / T, w[:-2] * T ** (alpha - 1)
-    area, C = _exponentials(x, w, dt)
+    area, C = one_step(x, w, dt)
     whole = float(integral(FractionalKernel(H), np.array(dt)))
     overlap = w * whole * special.hyp1f1(alpha, alpha + 1, -x * dt)  # ∫ G w exp(-xs) over a step
     variance = fractional_norm(H, dt) ** 2 - 2 * overlap.sum() + C.sum()
@@ -89,8 +91,7 @@ def fractional_step(H: float, T: float, steps: int, digits: int) -> Step:
     return _bordered(np.exp(-x * dt), area, C, last, dt)
 
 
-@dataclass(frozen=True)
-class Innovations:
+class Innovations(NamedTuple):
     """The same law from two normals a step: Y ↦ decay Y + direct z₀ + gains[step] z₁, ΔW = √dt z₀.
 
     Only ΔW and X = Σ Y are ever observed. So each component may be replaced by its expectation

@@ -92,7 +92,7 @@ def solve_sve(
     with np.errstate(all="ignore"):  # what is not finite is refused, and says where
         b.check_shape(step.dt / 2, X[:, 0])
         sigma.check_shape(step.dt / 2, X[:, 0])
-        for k in progress(range(steps), steps):
+        for k in progress(range(steps)):
             t = (k + 0.5) * step.dt
             for generator, row in zip(generators, normals, strict=True):
                 generator.standard_normal(out=row)

@@ -15,12 +15,11 @@ from .._base import checks as check
 from .._base.checks import Array
 from .._base.progress import progress
 from .._bergomi.model import RoughBergomi
-from .._bergomi.parameters import noise_scale
-from .._kernels.kernels import ExponentialSum, check_use, decay_integral
-from .._options.curve import cell_integrals
+from .._bergomi.parameters import check_variances, integrated_xi, noise_scale
+from .._kernels.kernels import ExponentialSum, check_use
 from .._options.smile import Smile, Strikes
 from .._simulation import batches
-from .._simulation.step import rule_step
+from .._simulation.step import one_step, rule_step
 
 # Given a generator and a number of paths, it yields X and ΔW of all those paths, step by step.
 _Sampler = Callable[[np.random.Generator, int], Iterator[tuple[Array, Array]]]
@@ -31,8 +30,7 @@ _MOST_CHOLESKY_STEPS = 4000  # the matrix then takes half a gigabyte
 
 def factor_covariance(rule: ExponentialSum, dt: float) -> Array:
     """The covariance of wᵢ ∫ exp(-xᵢ(dt - s)) dW over one step, for each node, and of ΔW last."""
-    x, w = np.append(rule.nodes, 0.0), np.append(rule.weights, 1.0)
-    return w[:, None] * decay_integral(x[:, None] + x, dt) * w
+    return one_step(np.append(rule.nodes, 0.0), np.append(rule.weights, 1.0), dt)[1]
 
 
 def fractional_covariance(H: float, T: float, steps: int) -> Array:
@@ -136,17 +134,16 @@ def bergomi_smile(
         check.integer("paths × steps × nodes²", paths * steps * len(rule) ** 2, 10**14)
     check.integer("paths × the number of log_strikes", paths * len(k), 10**12)
     rng = np.random.default_rng(batches.seed_sequence(seed))
-    xi = cell_integrals("xi", model.xi, np.linspace(0, T, steps + 1))
+    xi = integrated_xi(model, T, steps)
     sample, variances = (
         _by_cholesky(model.H, T, steps) if rule is None else _by_factors(rule, T, steps)
     )
     scale, rho = noise_scale(model), model.rho
-    check.real("the variance of log V (from eta, T and rule)", scale**2 * variances[-1], 0, 100.001)
+    check_variances(scale**2 * variances[-1])
     levels = np.sqrt(xi) * np.exp(-(scale**2) * variances[:-1] / 4)
 
     sums, squares = np.zeros(len(k)), np.zeros(len(k))
-    starts = range(0, paths, _BATCH)
-    for start in progress(starts, len(starts)):
+    for start in progress(range(0, paths, _BATCH)):
         count = min(_BATCH, paths - start)
         log_spot = np.zeros(count)
         for level, (X, dW) in zip(levels, sample(rng, count), strict=True):

@@ -52,8 +52,9 @@ def _exponent(
     size = max((_ADAMS_BLOCK if rule is None else _FACTOR_BLOCK) // steps, 1)
     # The highest frequencies are the first to blow up, so they go first.
     blocks = np.array_split(z, math.ceil(len(z) / size))[::-1]
-    parts = map(part, blocks) if rule is None else run_all(part, blocks)  # BLAS has its own threads
-    return np.concatenate(list(progress(parts, len(blocks)))[::-1])
+    # Adams needs no threads of ours, as BLAS has its own.
+    parts = map(part, progress(blocks)) if rule is None else run_all(part, blocks)
+    return np.concatenate(list(parts)[::-1])
 
 
 def heston_smile(

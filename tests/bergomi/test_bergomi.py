@@ -224,15 +224,15 @@ def test_large_tasks_are_bundled_and_give_the_same_sum():
             self.tasks += 1
             return super().submit(*task)
 
-    def draw(batch):
-        return np.random.default_rng(batch.seed).random(3)
+    def draw(seed, paths):
+        return np.random.default_rng(seed).random(3)
 
     run = batches.Run(3000, 1, np.random.SeedSequence(0))
     with Counting(2) as pool:
         found = batches.add_up(draw, run, pool, task_bytes=10**6)
     assert 50 < pool.tasks <= 66  # 66 MB in all
     assert found.tolist() == batches.add_up(draw, run, None, task_bytes=10**6).tolist()
-    assert_allclose(found, sum(draw(run.batch(i)) for i in range(3000)), rtol=1e-13)
+    assert_allclose(found, sum(draw(*run.batch(i)) for i in range(3000)), rtol=1e-13)
 
 
 def test_a_worker_computes_the_filter_once():
