@@ -136,6 +136,16 @@ def test_a_skew_that_does_not_fade_wants_a_hurst_parameter_above_one_half():
     assert "(at a bound)" in repr(fit)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [0, 1])
+def test_bergomi_fits_far_wings_to_the_noise_of_its_search(seed):
+    """That noise is 1e-4. Without points aimed at the wings, the fit is several times worse."""
+    true, T = mv.RoughBergomi(H=0.2, eta=1.2, rho=-0.4, xi=0.04), np.array([0.02, 0.1, 0.5, 1.5])
+    k = np.outer(0.22 * np.sqrt(T), np.linspace(-6, 3.5, 13))
+    vols = [true.smile(*row, seed=9).implied_vols for row in zip(k, T, strict=True)]
+    assert mv.calibrate(BERGOMI, T[:, None], k, vols, seed=seed).rmse < 1e-4
+
+
 def test_a_search_that_is_stuck_has_not_converged(monkeypatch):
     def partly(self, model, fine, price=HestonSurface.__call__):
         return price(self, model, fine) * (np.nan if model.rho < wall else 1)

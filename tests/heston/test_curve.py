@@ -74,6 +74,14 @@ def test_a_one_day_event_is_integrated_exactly(xi):
     assert_allclose(on_curve(xi).price(1, T), [on_curve(EVENT).price(1, t) for t in T], atol=1e-8)
 
 
+@pytest.mark.parametrize("T", [5, 30])
+def test_a_one_day_event_is_found_wherever_it_falls(T):
+    for day in range(20, 340, 28):
+        model = on_curve(lambda t, day=day: 0.04 + 0.96 * (np.floor(365 * t) == day), nu=0)
+        total = model.smile(0, T).implied_vols ** 2 * T
+        assert total == pytest.approx(0.04 * T + 0.96 / 365, abs=2e-8 * 0.2 * T)  # that is tol
+
+
 @pytest.mark.parametrize("rule", [None, mv.rules.pricing(0.1, 3)])
 @pytest.mark.parametrize("lam", [0, 1.5])
 @pytest.mark.parametrize("slope", [-0.05, 0.05])

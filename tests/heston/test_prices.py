@@ -74,6 +74,22 @@ def test_perfect_correlation_is_the_limit_of_high_correlation(rho, H, sigma, T):
     assert np.all(np.abs(prices(rho) - (2 * nearer - near)) <= np.abs(nearer - near).max() / 2)
 
 
+@pytest.mark.parametrize(("H", "nu", "rho", "T"), [(0.26, 1.98, 1, 0.12), (0.04, 1.85, -1, 6.6)])
+def test_perfect_correlation_with_a_rule_and_a_large_nu(H, nu, rho, T):
+    """Here the first survey of the frequencies misleads. Paths give the price independently."""
+    model = changed(H=H, nu=nu, rho=rho, lam=1.9, v0=0.04, theta=0.04)
+    rule = mv.rules.pricing(H, 4, T) if rho > 0 else mv.rules.best_l2(H, 6, T)
+    run = model.simulate(T, steps=1024, paths=20_000, rule=rule, seed=0, keep=1)
+    puts, smile = np.maximum(1 - run.spot[:, -1], 0), quietly(model.smile, 0, T, rule=rule)
+    assert abs(smile.puts[0] - puts.mean()) < 4 * puts.std() / math.sqrt(len(puts))
+
+
+def test_a_price_that_underflows_is_zero_and_not_rounding_noise():
+    smile = quietly(changed(nu=0.01).smile, np.linspace(-3, 3, 12), 1 / 365)
+    # The nearest strike is 36 standard deviations away.
+    assert np.minimum(smile.calls, smile.puts).max() < 1e-100
+
+
 def test_published_one_day_prices():
     """Boyarchenko, de Innocentis and Levendorskii, arXiv:2508.15080, Table 1, as the tests of
     arb4j quote it. Its thirteenth decimals are off: the Adams scheme, extrapolated at its order
@@ -230,11 +246,14 @@ def test_properties(seed):
         )
 
 
-def test_error_estimate_sees_a_lone_fast_node():
-    model, T = changed(lam=4.5, rho=0.99, nu=0.2, v0=0.07, theta=0.1), 0.005
-    rule, k = mv.rules.learned(0.14, 2, T), [-0.02, 0, 0.02]
-    smile, fine = (model.smile(k, T, rule=rule, tol=tol) for tol in (1e-8, 1e-12))
-    assert np.all(np.abs(smile.implied_vols - fine.implied_vols) < smile.errors)
+@pytest.mark.parametrize("x", [1e4, 1e6, 1e8])
+def test_error_estimate_sees_a_lone_fast_node(x):
+    """With nu = lam = 0, ∫V is v0 + θ ∬G. A mesh that misses the node loses its term -w / x²."""
+    model, w = changed(lam=0, nu=0, theta=0.1), 10 * x
+    smile = model.smile([-0.2, 0, 0.1], 1, rule=mv.ExponentialSum([0, x], [1, w]), tol=1e-11)
+    exact = math.sqrt(model.v0 + model.theta * (1 / 2 + w / x - w / x**2))
+    assert np.all(np.abs(smile.implied_vols - exact) <= smile.errors)
+    assert np.all(smile.errors <= 1e-11)
 
 
 @pytest.mark.parametrize(("H", "lam", "T"), [(0.1, 0.3, 1.0), (-0.3, 0.5, 0.01), (0.4, 5.0, 2.0)])

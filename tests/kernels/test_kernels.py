@@ -40,6 +40,14 @@ def test_mittag_leffler_series(s, t):
     assert mittag_leffler(s)(t) == pytest.approx(float(exact), rel=1e-11)
 
 
+@pytest.mark.parametrize(("H", "accuracy"), [(0.1, 1e-8), (0.48, 3e-5)])  # as limits.md promises
+def test_a_pole_inside_the_density_keeps_its_mass(H, accuracy):
+    """Moving the fractional kernel's density up by 2 multiplies the kernel by exp(-2t)."""
+    G = mv.MonotoneKernel(lambda x: power_weight(H)(np.where(x > 2, x - 2, np.inf)), 0, H + 0.5)
+    t = np.array([0.01, 0.3, 2])
+    assert_allclose(G(t), mv.FractionalKernel(H)(t) * np.exp(-2 * t), rtol=accuracy)
+
+
 def test_density_with_kinks_written_for_scalars():
     hat = mv.MonotoneKernel(lambda x: max(0.0, 1 - abs(x - 2)), gamma=0, delta=1.4)
     t = np.array([0.1, 1.0, 3.0])
