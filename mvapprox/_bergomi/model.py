@@ -14,7 +14,7 @@ from .._base.records import public
 from .._kernels.kernels import ExponentialSum, check_use
 from .._options.curve import level_at
 from .._options.market import Causes, Options
-from .._options.smile import Smile, Strikes
+from .._options.smile import TOO_CLOSE, Smile, Strikes
 from .._simulation import batches
 from .._simulation.paths import Paths, Store
 from .grid import grid
@@ -23,10 +23,7 @@ from .paths import stored_paths
 from .stepping import stepping_prices
 from .tolerance import Pricer
 
-_TOO_FAR = (
-    "NaN, as the price is too close to its bound to determine a volatility. This far in a wing "
-    "more work seldom helps, so use nearer strikes"
-)
+_TOO_FAR = f"{TOO_CLOSE}. This far in a wing more work seldom helps, so use nearer strikes"
 
 
 def _check_tol(tol: Any) -> float | None:

@@ -149,9 +149,8 @@ class Contour:
     def _edges(self, level: int) -> Array:
         """One panel up to the nearest feature of the integrand, then panels that double or less."""
         start, end = min(self._pole, self._span.scale), self._span.end
-        panels = math.ceil(
-            math.log2(2 * end / start) * max(1, level - max(self.first_level, _USUAL_LEVEL))
-        )
+        per_doubling = max(1, level - max(self.first_level, _USUAL_LEVEL))
+        panels = math.ceil(math.log2(2 * end / start) * per_doubling)
         return np.append(0.0, start * (end / start) ** (np.arange(panels) / max(panels - 1, 1)))
 
     def prices(
@@ -166,9 +165,8 @@ class Contour:
         peak = logs[:, :1].real  # taken out of the integrand, which could otherwise overflow
         slopes, rotation = _mean_rotation(edges, u, logs.imag)
         alive = ~(logs.real - peak < _LOG_NEGLIGIBLE)
-        g = np.exp(logs - peak - 1j * rotation, out=np.zeros_like(logs), where=alive) / (
-            z * (z - 1)
-        )
+        g: Complex = np.exp(logs - peak - 1j * rotation, out=np.zeros_like(logs), where=alive)
+        g /= z * (z - 1)
         series = g.reshape(len(g), -1, points) @ legendre_transform(points).T
         integrals, bounds = [], np.searchsorted(rows, np.arange(len(g) + 1))
         for row, strikes in enumerate(np.split(k, bounds[1:-1])):

@@ -19,7 +19,7 @@ from .moments import decay_moments
 
 
 @dataclass(frozen=True)
-class Level:
+class _Level:
     """One resolution. Each of its three numbers buys accuracy with time."""
 
     points: int  # to a panel
@@ -29,13 +29,13 @@ class Level:
 
 # Each level gains one or two digits on the one before. Level 0 also surveys the frequencies.
 LEVELS = [
-    Level(points=3, last_ratio=0.8, depth=2.0),
-    Level(points=5, last_ratio=0.45, depth=4.0),
-    Level(points=7, last_ratio=0.55, depth=6.0),
-    Level(points=9, last_ratio=0.5, depth=9.0),
-    Level(points=11, last_ratio=0.42, depth=13.0),
-    Level(points=13, last_ratio=0.33, depth=18.0),
-    Level(points=16, last_ratio=0.22, depth=23.0),
+    _Level(points=3, last_ratio=0.8, depth=2.0),
+    _Level(points=5, last_ratio=0.45, depth=4.0),
+    _Level(points=7, last_ratio=0.55, depth=6.0),
+    _Level(points=9, last_ratio=0.5, depth=9.0),
+    _Level(points=11, last_ratio=0.42, depth=13.0),
+    _Level(points=13, last_ratio=0.33, depth=18.0),
+    _Level(points=16, last_ratio=0.22, depth=23.0),
 ]
 FINEST = len(LEVELS) - 1
 _GROWTH = 0.2  # early panels matter less: their log ratio grows like 1 + _GROWTH |log t|
@@ -136,9 +136,8 @@ def _exponentials(grid: Mesh, nodes: bytes) -> tuple[Array, Array, Array]:
 
     These are kept, since the fractional kernel has the same nodes whatever H and T are.
     """
-    decays, moments = decay_moments(
-        grid.elapsed[:, :, None] * np.frombuffer(nodes), len(grid.points)
-    )
+    exponents = grid.elapsed[:, :, None] * np.frombuffer(nodes)
+    decays, moments = decay_moments(exponents, len(grid.points))
     left = grid.to_legendre[-1].T @ moments[:, :, -1].swapaxes(0, 1)
     left *= grid.elapsed[:, -1, None, None]
     return decays, moments, left.reshape(grid.elapsed.size, -1).T.copy()

@@ -13,7 +13,7 @@ from .._base.records import public
 from .._kernels.kernels import ExponentialSum, check_use
 from .._options.curve import Level, check_xi, level_at
 from .._options.market import Causes, Options
-from .._options.smile import Smile, Strikes
+from .._options.smile import TOO_CLOSE, Smile, Strikes
 from .._simulation import batches
 from .._simulation.paths import Paths, Store
 from .inversion import invert
@@ -190,10 +190,9 @@ class RoughHeston(Parameters):
         T = check.maturity(T)
         tol = check.real("tol", tol, 1e-12, 1e-2)
         prices, _, vols, errors = self._invert(strikes.k, np.full(len(strikes.k), T), rule, tol)
-        lost, unknown = errors > max(tol, 1e-4), np.isnan(prices)
+        unknown, lost = np.isnan(prices), errors > max(tol, 1e-4)
         causes = {
-            "NaN, as the price is too close to its bound to determine a volatility": lost
-            & ~unknown,
+            TOO_CLOSE: lost & ~unknown,
             f"tol={tol:g} was not reached; see Smile.errors": (errors > tol) & ~lost,
             _UNKNOWN: unknown,
         }

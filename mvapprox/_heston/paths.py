@@ -39,8 +39,7 @@ def responses(
     Last comes what it adds to each node's factor.
     """
     if rule is None:  # two digits beyond what a second-order scheme could reach
-        x, w = fractional_sum(H, 1e5 * steps, min(4 + 2 * math.log10(steps), 14))
-        x, w = x / T, w * T ** (H - 0.5)
+        x, w = fractional_sum(H, 1e5 * steps, min(4 + 2 * math.log10(steps), 14), T)
     else:
         x, w = rule.nodes, rule.weights
     dt = T / steps

@@ -116,10 +116,8 @@ class Riccati:
         W, curve = grid.convolution(*self._exponentials(grid)), self._against_curve(grid)
         if self.model.v0 is None:
             return W, curve + self.model.lam * curve @ W
-        start = grid.integrals(
-            self.maturities[:, None] / self.T, np.array([self.model.v0 * self.T])
-        )
-        return W, start + curve @ W
+        ends, size = self.maturities[:, None] / self.T, np.array([self.model.v0 * self.T])
+        return W, grid.integrals(ends, size) + curve @ W
 
     def __call__(self, z: Complex, level: int, typical: float) -> Complex:
         """A row for each maturity. The mesh is graded for frequencies of size `typical`; higher

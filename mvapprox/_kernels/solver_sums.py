@@ -18,8 +18,8 @@ def _trapezoid(top: float, digits: float) -> tuple[float, Array, Array, int]:
     return h, x, h * (1 + np.exp(-s)) * x, int(np.sum(x <= top))
 
 
-def fractional_sum(H: float, top: float, digits: float) -> tuple[Array, Array]:
-    """Nodes and weights that match the fractional kernel on [30 / top, 1], for -1/2 < H <= 1/2.
+def fractional_sum(H: float, top: float, digits: float, T: float = 1.0) -> tuple[Array, Array]:
+    """Nodes and weights that match the fractional kernel on [30 T / top, T], for -1/2 < H <= 1/2.
 
     This is the trapezoidal rule for the Laplace integral in s, with x = exp(s - exp(-s)). The
     last two nodes stand for all those above `top`, with their ∫G and ∫tG. No node depends on H.
@@ -37,7 +37,7 @@ def fractional_sum(H: float, top: float, digits: float) -> tuple[Array, Array]:
     x, w = x[:slow], w[:slow]
     constant = 1 / math.gamma(alpha) - w @ np.exp(-x)  # what lies below the first point
     weights = np.concatenate([[constant], w, last * [lingering, area - lingering]])
-    return np.concatenate([[0.0], x, last]), weights
+    return np.concatenate([[0.0], x, last]) / T, weights * T ** (H - 0.5)
 
 
 def merge_fast(rule: ExponentialSum, top: float) -> tuple[Array, Array]:

@@ -16,6 +16,13 @@ BLANK = "NaN, as the row has a blank"
 _SIGNS = {"call": 1.0, "c": 1.0, "put": -1.0, "p": -1.0}
 
 
+def spread(values: Any, rows: NDArray[np.bool_], fill: Any = 0) -> NDArray[Any]:
+    """From the chosen rows of a table to all of them."""
+    out = np.full(len(rows), fill, values.dtype)
+    out[rows] = values
+    return out
+
+
 def warn_about(strikes: str, causes: Causes, values: Array, T: Array | None = None) -> None:
     """One warning for all the strikes, of any cause. It names their maturities if those differ."""
     parts = []
@@ -96,17 +103,11 @@ class Options:
         check.integer("the number of different T", len(counts), most, 0)
         return maturities
 
-    def spread(self, values: NDArray[Any]) -> NDArray[Any]:
-        """From the live rows to all, with zero in the others."""
-        out = np.zeros(len(self.live), values.dtype)
-        out[self.live] = values
-        return out
-
     def prices(self, values: Array, causes: Causes) -> Any:
         """Market prices from the live rows' out-of-the-money values. It warns of the causes."""
-        everywhere = {cause: self.spread(rows) for cause, rows in causes.items()}
+        everywhere = {cause: spread(rows, self.live) for cause, rows in causes.items()}
         warn_about("strike", everywhere | {BLANK: self.blank}, self.strike, self.T)
-        prices = self.intrinsic + self.scale * np.maximum(self.spread(values), 0)
+        prices = self.intrinsic + self.scale * np.maximum(spread(values, self.live), 0)
         return np.minimum(prices, self.ceiling).reshape(self.shape)[()]
 
 

@@ -9,7 +9,9 @@ from .._base import checks as check
 from .._base.checks import Array
 from .._base.records import ArrayRecord, public
 from . import black
-from .market import BLANK, Causes, warn_about
+from .market import BLANK, Causes, spread, warn_about
+
+TOO_CLOSE = "NaN, as the price is too close to its bound to determine a volatility"
 
 
 def smile_axes(ax: Any) -> Any:
@@ -79,20 +81,16 @@ class Strikes:
         prices, parity = np.clip(prices, 0, black.upper_bound(self.k)), np.expm1(self.k)
         calls = np.minimum(prices + np.maximum(-parity, 0), 1)
         puts = np.minimum(prices + np.maximum(parity, 0), np.exp(self.k))
-        columns = np.full((4, len(self._all)), np.nan)
-        columns[:, self._given] = vols, np.where(np.isnan(vols), np.nan, errors), calls, puts
-        rows = np.zeros((len(causes), len(self._all)), bool)
-        rows[:, self._given] = list(causes.values())
-        everywhere = dict(zip(causes, rows, strict=True)) | {BLANK: ~self._given}
-        warn_about("log-strike", everywhere, self._all)
-        return Smile(self._all, T, *columns)
+        everywhere = {cause: spread(rows, self._given) for cause, rows in causes.items()}
+        warn_about("log-strike", everywhere | {BLANK: ~self._given}, self._all)
+        columns = vols, np.where(np.isnan(vols), np.nan, errors), calls, puts
+        return Smile(self._all, T, *(spread(column, self._given, np.nan) for column in columns))
 
     def sampled_smile(self, T: float, prices: Array, errors: Array, advice: str) -> Smile:
         """The same from Monte Carlo, with the prices' standard errors."""
         room = np.minimum(prices, black.upper_bound(self.k) - prices)
-        s = black.total_volatility(
-            self.k, np.where((room > 2 * errors) & (room > 1e-100), prices, 0)
-        )
+        clear = (room > 2 * errors) & (room > 1e-100)
+        s = black.total_volatility(self.k, np.where(clear, prices, 0))
         vols, errors = s / np.sqrt(T), errors / black.vega(self.k, s) / np.sqrt(T)
         cause = f"NaN, as the price is within two standard errors of its bound; {advice}"
         return self.smile(T, prices, vols, errors, {cause: np.isnan(vols)})

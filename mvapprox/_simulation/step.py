@@ -81,8 +81,8 @@ def fractional_step(H: float, T: float, steps: int, digits: int) -> Step:
     if H == 0.5:
         return rule_step(ExponentialSum([0], [1]), T, steps)
     dt, alpha = T / steps, H + 0.5
-    x, w = fractional_sum(H, (2.3 * digits + 3) * steps, digits)
-    x, w = x[:-2] / T, w[:-2] * T ** (alpha - 1)
+    x, w = fractional_sum(H, (2.3 * digits + 3) * steps, digits, T)
+    x, w = x[:-2], w[:-2]  # the last component takes the place of these two
     area, C = one_step(x, w, dt)
     whole = float(integral(FractionalKernel(H), np.array(dt)))
     overlap = w * whole * special.hyp1f1(alpha, alpha + 1, -x * dt)  # ∫ G w exp(-xs) over a step

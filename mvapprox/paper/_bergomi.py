@@ -95,16 +95,10 @@ def bergomi_smile(
 
     The variance is frozen over each step. `Smile.errors` is one standard error, and leaves out the
     bias of that. A price within two standard errors of its bound gives NaN and a
-    ``RuntimeWarning``.
+    ``RuntimeWarning``. The strikes, T and seed are as for `RoughBergomi.smile`.
 
     Parameters
     ----------
-    model
-        A `RoughBergomi`.
-    log_strikes
-        log(K / F).
-    T
-        The maturity.
     steps
         The paper takes 2,000.
     paths
@@ -113,8 +107,6 @@ def bergomi_smile(
         ``None`` multiplies normals by the Cholesky factor of the whole covariance, at a cost of
         steps² a path, for up to 4,000 steps. A rule moves each factor exactly, with a normal of
         its own, at a cost of steps × nodes².
-    seed
-        An integer, a ``SeedSequence``, a ``Generator`` or ``None``.
 
     Examples
     --------

@@ -70,7 +70,7 @@ def heston_smile(
 ) -> Smile:
     r"""The smile of Figure 5, from `riccati` and the trapezoidal rule. Defaults are the paper's.
 
-    With z = R + iu, a call is
+    The strikes and T are as for `RoughHeston.smile`. With z = R + iu, a call is
 
     .. math:: \frac1{2\pi} \int \frac{\mathbb E\,(S_T/S_0)^z\,e^{(1-z)k}}{z\,(z-1)}\,du .
 
@@ -80,12 +80,6 @@ def heston_smile(
 
     Parameters
     ----------
-    model
-        A `RoughHeston`.
-    log_strikes
-        log(K / F).
-    T
-        The maturity.
     rule
         Chooses the scheme, as for `riccati`.
     steps

@@ -104,14 +104,8 @@ def riccati(
 
     Parameters
     ----------
-    model
-        A `RoughHeston`.
     z
         Complex numbers, up to 1e8 in size.
-    T
-        The end of the grid.
-    steps
-        Its number of steps.
     rule
         ``None`` is the fractional Adams scheme. It predicts with F constant on each step and
         corrects with F linear, at a cost of steps². A rule is the exponential predictor-corrector

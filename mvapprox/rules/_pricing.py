@@ -48,10 +48,9 @@ def pricing(H: float, N: int, T: float | tuple[float, float] = 1.0) -> Exponenti
     """A rule of exactly N <= 16 positive-weight nodes for rough Heston prices, -1/2 < H < 1/2.
 
     Prices at maturity T depend on the kernel's Laplace transform :math:`s^{-H-1/2}` near
-    s = 1 / T, not on
-    its spike at zero, so this rule interpolates that transform. It needs no other parameter of the
-    model. Its L2 error is poor: do not use it for rough Bergomi, or for the paths' fine structure.
-    At H = 1/2 one node is exact, and that is returned.
+    s = 1 / T, not on its spike at zero, so this rule interpolates that transform. It needs no other
+    parameter of the model. Its L2 error is poor: do not use it for rough Bergomi's smile, or for
+    the paths' fine structure. At H = 1/2 one node is exact, and that is returned.
 
     Parameters
     ----------
