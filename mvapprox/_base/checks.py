@@ -20,11 +20,13 @@ MAX_LEVEL = 64
 MATURITIES = (1e-10, 1e3)
 # Leaves room to add two nodes, and to integrate well below 1 / node, in float64.
 MAX_NODE = 1e300
+_BRIEF = reprlib.Repr()
+_BRIEF.maxother = 80  # enough for a rule's own text
 
 
 def refuse(name: str, value: object, allowed: str) -> NoReturn:
     shown = value.item() if isinstance(value, np.generic) else value
-    raise ValueError(f"{name} must be {allowed}, got {reprlib.repr(shown)}")
+    raise ValueError(f"{name} must be {allowed}, got {_BRIEF.repr(shown)}")
 
 
 def warn(message: str) -> None:
