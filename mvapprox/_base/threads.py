@@ -49,8 +49,9 @@ def run_all(
 
 
 @cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
+def _blas() -> list[Any]:
+    """Each library's own controller. Going through `limit` would take 5% of a smile's time."""
+    return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
 class _OneBlasThread(ContextDecorator):
@@ -66,14 +67,17 @@ class _OneBlasThread(ContextDecorator):
     def __enter__(self) -> None:
         with self._lock:
             if not self._users:
-                self._limit = _blas().limit(limits=1)
+                self._before = [library.get_num_threads() for library in _blas()]
+                for library in _blas():
+                    library.set_num_threads(1)
             self._users += 1
 
     def __exit__(self, *error: object) -> None:
         with self._lock:
             self._users -= 1
             if not self._users:
-                self._limit.restore_original_limits()
+                for library, count in zip(_blas(), self._before, strict=True):
+                    library.set_num_threads(count)
 
 
 one_blas_thread = _OneBlasThread()

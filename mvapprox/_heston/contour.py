@@ -53,32 +53,34 @@ class _Frequencies:
     end: float  # where the integral is cut
     scale: float  # where φ stops being Gaussian
     typical: float  # the size of z where the integral has its bulk
+    rungs: Array  # the survey's own u up to the cut
+    logs: Complex  # and its log φ there
 
 
 def _first(conditions: NDArray[np.bool_]) -> int:
     """The index of the first true condition, or one past the last."""
-    return int(np.argmax(np.append(conditions, True)))
+    return [*conditions.tolist(), True].index(True)
 
 
 def _survey(
     exponent: Riccati, a: float, pole: float, enough: float, level: int, lowest: int
 ) -> _Frequencies:
     """Climb a ladder in u until log |φ| has fallen by `enough`."""
-    u = np.append(0.0, pole * 2.0 ** np.arange(lowest, _TOP_RUNG))
-    heights = np.empty((len(exponent.maturities), 0))
-    for rung in range(0, len(u), LANES):
-        z = a + 1j * u[rung : rung + LANES]
+    rungs = np.append(0.0, pole * 2.0 ** np.arange(lowest, _TOP_RUNG))
+    found = np.empty((len(exponent.maturities), 0), complex)
+    for rung in range(0, len(rungs), LANES):
+        z = a + 1j * rungs[rung : rung + LANES]
         if level < _CAREFUL_LEVEL:
             logs = exponent(z, level, _SURVEY_FREQUENCY + abs(a))
         else:  # grade the mesh for these very frequencies, and trust only what two levels give
             logs, other = (exponent(z, level - i, abs(z[-1])) for i in (0, 1))
             logs[~(np.abs(logs - other) < _AGREEMENT)] = np.nan
-        heights = np.hstack([heights, logs.real])
-        if not np.all(heights[0, 0] - heights[0] < enough):
+        found = np.concatenate([found, logs], axis=1)
+        falls = found.real[:, :1] - found.real[:, 1:]
+        if not (falls[0] < enough).all():
             break
-    # The shortest maturity falls last, and the longest bends first.
-    fall, fastest = heights[[0, -1], :1] - heights[[0, -1], 1:]
-    u = u[1 : len(fall) + 1]
+    fall, fastest = falls[0], falls[-1]  # the shortest maturity falls last, the longest bends first
+    u = rungs[1 : len(fall) + 1]
     last = _first(~(fall[:-1] < enough))  # a failed solve ends the ladder too
     if level == _CAREFUL_LEVEL and np.isnan(fall[last]):
         last = max(last - 1, 0)  # cut early; the error bound says what that costs
@@ -89,7 +91,7 @@ def _survey(
     bent = _first(curvature[:last] < _GAUSSIAN * curvature[0])
     bulk = _first(fall[:last] > _BULK)
     typical = abs(a) + u[last if level == _CAREFUL_LEVEL else bulk]
-    return _Frequencies(end, min(u[bent], end), typical)
+    return _Frequencies(end, min(u[bent], end), typical, rungs[: last + 1], found[:, : last + 1])
 
 
 class _Interpolant:
@@ -146,6 +148,14 @@ class Contour:
             )
         return self._interpolants[level](u)
 
+    def _gaps(self, u: Array, logs: Complex, level: int) -> Array:
+        """How far log φ is from that of the level below. Level 0 is known from the survey."""
+        if level > 1:
+            return np.abs(self._log_phi(u, level - 1) - logs)
+        rungs = self._span.rungs
+        gaps = np.abs(self._log_phi(rungs, level) - self._span.logs) / (1 + rungs**2)
+        return np.array([np.interp(u, rungs, row) for row in gaps]) * (1 + u**2)
+
     def _edges(self, level: int) -> Array:
         """One panel up to the nearest feature of the integrand, then panels that double or less."""
         start, end = min(self._pole, self._span.scale), self._span.end
@@ -183,7 +193,7 @@ class Contour:
         size = np.abs(g)
         change = np.abs(series[..., -2:]).sum(axis=2) @ np.diff(edges) / points
         if checked:
-            gaps = np.abs(self._log_phi(u, level - 1) - logs)
+            gaps = self._gaps(u, logs, level)
             change += (size * np.expm1(gaps, out=np.zeros_like(gaps), where=alive)) @ du
         of_rounding = _ROUNDINGS * EPS * ((size * (1 + np.abs(logs))) @ du)
         fixed = of_rounding + size[:, -1] * self._span.end

@@ -109,7 +109,7 @@ def sharing(T: Array) -> Iterator[tuple[Array, _Strikes]]:
     order, maturities = np.argsort(T, kind="stable"), np.unique(T)
     while len(maturities):
         count = min(np.searchsorted(maturities, _SHARED_RATIO * maturities[0]), _SHARED_COUNT)
-        group, maturities = np.split(maturities, [count])
+        group, maturities = maturities[:count], maturities[count:]
         yield group, order[(T[order] >= group[0]) & (T[order] <= group[-1])]
 
 

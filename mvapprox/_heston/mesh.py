@@ -116,12 +116,10 @@ class Mesh:
 
     def _convolution(self, nodes: Array, weights: Array) -> Array:
         panels, p = len(self._widths), len(self.points)
-        decays, moments, left = _exponentials(self, nodes.tobytes())
+        decays, moments, left, reaching = _exponentials(self, nodes.tobytes())
         own = (moments @ weights * self.elapsed).T @ self.to_legendre  # within each panel
         W = np.zeros((panels, p, panels * p))
         memory = left * weights[:, None]  # what each past value has left in each exponential
-        # Nodes are sorted and panels widen, so ever fewer exponentials reach a panel's points.
-        reaching = np.count_nonzero(decays[:, 0], axis=1)
         for panel, first in enumerate(range(0, panels * p, p)):
             past, decay = memory[: reaching[panel], :first], decays[panel, :, : reaching[panel]]
             W[panel, :, :first] = decay @ past
@@ -131,7 +129,7 @@ class Mesh:
 
 
 @lru_cache(maxsize=8)
-def _exponentials(grid: Mesh, nodes: bytes) -> tuple[Array, Array, Array]:
+def _exponentials(grid: Mesh, nodes: bytes) -> tuple[Array, Array, Array, list[int]]:
     """Each node's decay and moments up to each point, and what each value leaves at a panel's end.
 
     These are kept, since the fractional kernel has the same nodes whatever H and T are.
@@ -140,7 +138,9 @@ def _exponentials(grid: Mesh, nodes: bytes) -> tuple[Array, Array, Array]:
     decays, moments = decay_moments(exponents, len(grid.points))
     left = grid.to_legendre[-1].T @ moments[:, :, -1].swapaxes(0, 1)
     left *= grid.elapsed[:, -1, None, None]
-    return decays, moments, left.reshape(grid.elapsed.size, -1).T.copy()
+    # Nodes are sorted and panels widen, so ever fewer exponentials reach a panel's points.
+    reaching = np.count_nonzero(decays[:, 0], axis=1).tolist()
+    return decays, moments, left.reshape(grid.elapsed.size, -1).T.copy(), reaching
 
 
 mesh = lru_cache(maxsize=64)(Mesh)

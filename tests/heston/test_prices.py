@@ -267,6 +267,14 @@ def test_no_volatility_of_variance_gives_black_scholes(H, lam, T):
     assert np.all(np.abs(smile.implied_vols - vol) <= smile.errors) and smile.errors.max() <= 1e-8
 
 
+@pytest.mark.parametrize("H", [-0.45, -0.3, 0.1])
+def test_a_loose_tolerance_still_counts_the_solvers_error(H):
+    """With nu = lam = 0, ∫V is v0 + θ ∬G. A small v0 leaves it all to the singular kernel."""
+    smile = changed(H=H, lam=0, nu=0, v0=0.001, theta=0.1).smile([-0.1, 0, 0.1], 1, tol=1e-4)
+    exact = math.sqrt(0.001 + 0.1 / math.gamma(H + 2.5))
+    assert np.all(np.abs(smile.implied_vols - exact) <= smile.errors) and smile.errors.max() <= 1e-4
+
+
 def test_singular_theta():
     """θ(t) = c t^(-α) / Γ(1 - α) has G ∗ θ = c, so it only shifts v0."""
     shifted = changed(theta=lambda t: 0.02 + 0.01 * t**-0.6 / special.gamma(0.4))
