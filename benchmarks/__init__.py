@@ -18,6 +18,12 @@ def seconds(call, repeat=5):
     return min(times)
 
 
+def side_by_side(first, second, rounds):
+    """Each call's time and their ratio, as medians. Taking turns cancels the machine's drift."""
+    times = np.array([[seconds(first), seconds(second)] for _ in range(rounds)])
+    return *np.median(times, axis=0), np.median(times[:, 0] / times[:, 1])
+
+
 def normal_draw():
     """Seconds for one of NumPy's normals, drawn in bulk into memory that is already in cache."""
     rng, out = np.random.default_rng(0), np.empty(10**5)
