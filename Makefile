@@ -8,8 +8,10 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 .PHONY: book site test check lint refresh bench env
 
 book: env  ## execute every chapter and build the site in _build/html
-	rm -rf _build
-	$(BIN)/jupyter-book build . -W -n --keep-going
+	rm -rf _build && mkdir _build
+	$(BIN)/python -m booktools.ahead _build/.jupyter_cache
+	sed 's/execute_notebooks: force/execute_notebooks: cache/' _config.yml > _build/cached.yml
+	$(BIN)/jupyter-book build . -W -n --keep-going --config _build/cached.yml
 
 site: env  ## the same site from the notebooks' stored output, in seconds
 	rm -rf $(OUT)/_build && mkdir -p $(OUT)/_build

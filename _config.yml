@@ -6,7 +6,7 @@ exclude_patterns: [".*", _build, "**.ipynb_checkpoints"]
 bibtex_bibfiles: [chapters/references.bib]
 
 execute:
-  # The cache would not notice a change in the library.
+  # A cache would not notice a change in the library. `make book` fills a new one each time.
   execute_notebooks: force
   timeout: 900
 

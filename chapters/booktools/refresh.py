@@ -11,13 +11,17 @@ from nbclient import NotebookClient
 CHAPTERS = Path(__file__).resolve().parents[1]
 
 
+def execute(path, **kernel_options):
+    """The notebook with fresh output. Its file stays as it is."""
+    notebook = nbformat.read(path, as_version=4)
+    client = NotebookClient(notebook, timeout=900, record_timing=False)
+    return client.execute(cwd=str(path.parent), **kernel_options)
+
+
 def refresh(path):
     """Execute one notebook, store its output, and return the seconds that it took."""
-    notebook = nbformat.read(path, as_version=4)
     start = time.perf_counter()
-    NotebookClient(notebook, timeout=900, record_timing=False).execute(
-        cwd=str(path.parent)
-    )
+    notebook = execute(path)
     notebook.metadata.language_info = {"name": "python", "pygments_lexer": "ipython3"}
     nbformat.write(notebook, path)
     return time.perf_counter() - start

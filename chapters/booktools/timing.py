@@ -6,7 +6,7 @@ from multiprocessing import get_context
 
 
 def timed(function, *args, **kwargs):
-    """The function's result, and the seconds that it took."""
+    """The result and its seconds. A chapter that calls this is built alone."""
     start = time.perf_counter()
     return function(*args, **kwargs), time.perf_counter() - start
 
