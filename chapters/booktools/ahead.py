@@ -15,6 +15,7 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
 
 import joblib
+import nbformat
 from IPython.core.inputtransformer2 import TransformerManager
 from jupyter_cache import get_cache
 from jupyter_cache.base import CacheBundleIn
@@ -23,7 +24,7 @@ from nbformat import NotebookNode
 from .refresh import CHAPTERS, code_cells, execute
 
 # One chapter for each core. The upper limit bounds the memory.
-_CHAPTERS_AT_ONCE = min(joblib.cpu_count(), 4)
+CHAPTERS_AT_ONCE = min(joblib.cpu_count(), 4)
 
 # With every core busy, BLAS threads only wait for one another. We use each BLAS's own
 # variable, as OMP_NUM_THREADS is also read by other code, whose threads we do want.
@@ -32,6 +33,11 @@ _ONE_BLAS_THREAD = {
     "MKL_NUM_THREADS": "1",
     "VECLIB_MAXIMUM_THREADS": "1",  # Apple's Accelerate
 }
+
+
+def one_blas_thread() -> dict[str, str]:
+    """The environment of a kernel that shares the cores with others."""
+    return os.environ | _ONE_BLAS_THREAD
 
 
 class _Machine:
@@ -93,10 +99,11 @@ def _execute_in_turn(path: Path, machine: _Machine) -> NotebookNode:
         machine.release()
         machine.acquire(alone=cell.source in timed)
 
+    notebook = nbformat.read(path, as_version=4)
     start = time.perf_counter()
     machine.acquire(alone=False)
     try:
-        notebook = execute(path, take_turn, env=os.environ | _ONE_BLAS_THREAD)
+        execute(notebook, path.parent, take_turn, env=one_blas_thread())
     except Exception as error:
         error.add_note(f"while executing {path.name}")
         raise
@@ -108,7 +115,7 @@ def _execute_in_turn(path: Path, machine: _Machine) -> NotebookNode:
 
 
 def fill(
-    cache_folder: str | Path, paths: Iterable[Path], at_once: int = _CHAPTERS_AT_ONCE
+    cache_folder: str | Path, paths: Iterable[Path], at_once: int = CHAPTERS_AT_ONCE
 ) -> None:
     """Cache fresh output for each of these notebooks. Stop at the first failure."""
     cache = get_cache(cache_folder)

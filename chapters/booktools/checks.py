@@ -1,7 +1,11 @@
-"""Checks. Each asserts, shows one marked sentence, and leaves a record for the report.
+"""Checks of what a chapter says. At the stored parameters, one that fails raises.
 
-A check takes its test as a function, with one input that must pass and one that must
-fail. So no check can be written that passes whatever it is given.
+Once a reader has changed a parameter, no check raises. A check that does not apply, or
+does not hold, shows a note. The tests and the site's build refuse any output with one.
+
+`claim` and `correction` also show a marked sentence, and leave a record for the report.
+They take their test as a function, with one input that must pass and one that must
+fail. So none can be written that passes whatever it is given.
 """
 
 from collections.abc import Callable
@@ -10,12 +14,20 @@ from typing import Literal, TypedDict, TypeVar
 
 from IPython.display import display
 
+from . import parameters
+
 Input = TypeVar("Input")
 
 # The MIME type under which a cell's output stores a record. No viewer shows it.
 RECORD = "application/vnd.mvapprox.check+json"
+# The same for the text of a note, by which the tests and the site's build find it.
+NOTE = "application/vnd.mvapprox.note+json"
 
-_MARKS = {"holds": "✓", "differs": "Differs from the paper."}
+_MARKS = {
+    "holds": "✓",
+    "differs": "Differs from the paper.",
+    "note": "The parameters have changed.",
+}
 # A bound is written without an exponent if its first digit has one of these places.
 _PLAIN_EXPONENTS = range(-3, 6)
 
@@ -41,17 +53,52 @@ def publish(text: str, record: Record) -> None:
     display({"text/markdown": text, RECORD: record}, raw=True)
 
 
-def box(kind: Literal["holds", "differs"], text: str) -> str:
+def box(kind: Literal["holds", "differs", "note"], text: str) -> str:
     """The Markdown of a marked box. The site's style sheet colours it by its kind."""
     return f'<div class="check {kind}">\n\n**{_MARKS[kind]}** {text}\n\n</div>'
 
 
-def _assert_both(
+def _note(text: str) -> None:
+    """Show what a check has to say to a reader who has changed the parameters."""
+    text = f"You have {', '.join(parameters.changes())}. {text}"
+    display({"text/markdown": box("note", text), NOTE: {"text": text}}, raw=True)
+
+
+def fail(message: str) -> None:
+    """Raise at the stored parameters. At any others, show the message as a note."""
+    if not parameters.changes():
+        raise AssertionError(message)  # `python -O` would remove an assert statement
+    _note(message)
+
+
+def applies(what: str) -> bool:
+    """Whether the parameters are the stored ones. If not, a note names `what` we skip.
+
+    Put under `if checks.applies(...)` any work that serves only to check stored values.
+    """
+    if parameters.changes():
+        _note(f"This check is for the stored values, and was left out: *{what}*")
+        return False
+    return True
+
+
+def expect(condition: object, statement: str) -> None:
+    """A fact that the text or a figure relies on. It shows nothing if it holds."""
+    if not condition:
+        fail(f"This does not hold: {statement}")
+
+
+def _passes(
     text: str, test: Callable[[Input], object], right: Input, wrong: Input
-) -> None:
-    """The test must accept one input, and reject the other."""
-    assert test(right), f"this does not hold: {text}"
-    assert not test(wrong), f"the check also accepts a wrong input: {text}"
+) -> bool:
+    """Whether the test accepts one input and rejects the other. If not, it fails."""
+    if not test(right):
+        fail(f"This does not hold: {text}")
+        return False
+    if test(wrong):
+        fail(f"The check cannot tell this from a wrong input: {text}")
+        return False
+    return True
 
 
 def claim(
@@ -61,11 +108,16 @@ def claim(
     *,
     ours: Input,
     wrong: Input,
+    any_parameters: bool = False,
 ) -> None:
-    """A statement that holds. `item` is its place in the paper, or None for our own."""
-    _assert_both(text, test, ours, wrong)
-    record = Record(item=item, holds=text) if item else Record()
-    publish(box("holds", text), record)
+    """A statement that holds. `item` is its place in the paper, or None for our own.
+
+    With `any_parameters` it is tested on a reader's parameters too, and can earn its
+    tick there. Then the test must cover all of `text`, which types no stored value.
+    """
+    if (any_parameters or applies(text)) and _passes(text, test, ours, wrong):
+        record = Record(item=item, holds=text) if item else Record()
+        publish(box("holds", text), record)
 
 
 def correction(
@@ -76,13 +128,15 @@ def correction(
     ours: Input,
     printed: Input,
     matters: bool = False,
+    any_parameters: bool = False,
 ) -> None:
     """The test passes on our reading and fails on the paper's.
 
     A difference `matters` if it changes what a reader may rely on. A misprint does not.
+    `any_parameters` is as in `claim`.
     """
-    _assert_both(text, test, ours, printed)
-    publish(box("differs", text), Record(item=item, differs=text, matters=matters))
+    if (any_parameters or applies(text)) and _passes(text, test, ours, printed):
+        publish(box("differs", text), Record(item=item, differs=text, matters=matters))
 
 
 def last_digit(text: str) -> float:
@@ -90,10 +144,15 @@ def last_digit(text: str) -> float:
     return 10.0 ** int(Decimal(text).as_tuple().exponent)
 
 
-def typed(value: float, text: str) -> None:
-    """Assert a figure that the prose types: the value must round to it."""
+def _compare_with_text(agrees: bool, what: str, text: str, value: float) -> None:
+    if not agrees:
+        fail(f"The text gives {what} as {text}, but the value is {value:.6g}.")
+
+
+def typed(value: float, text: str, what: str) -> None:
+    """A figure that the prose types: the value must round to it. `what` names it."""
     close = abs(value - float(text)) <= last_digit(text) / 2
-    assert close, f"the text says {text}, but the value is {value:.6g}"
+    _compare_with_text(close, what, text, value)
 
 
 def _rounded(value: float, digits: int, rounding: str) -> str:
@@ -116,13 +175,13 @@ def rounded_down(value: float, digits: int = 2) -> str:
     return _rounded(value, digits, ROUND_FLOOR)
 
 
-def at_most(value: float, text: str) -> None:
-    """Assert an upper bound in the prose. It must hold, and be the least such."""
+def at_most(value: float, text: str, what: str) -> None:
+    """An upper bound in the prose. It must hold, and be the least such."""
     tight = float(text) - last_digit(text) < value <= float(text)
-    assert tight, f"the text says at most {text}, but the value is {value:.6g}"
+    _compare_with_text(tight, what, f"at most {text}", value)
 
 
-def at_least(value: float, text: str) -> None:
-    """Assert a lower bound in the prose. It must hold, and be the greatest such."""
+def at_least(value: float, text: str, what: str) -> None:
+    """A lower bound in the prose. It must hold, and be the greatest such."""
     tight = float(text) <= value < float(text) + last_digit(text)
-    assert tight, f"the text says at least {text}, but the value is {value:.6g}"
+    _compare_with_text(tight, what, f"at least {text}", value)

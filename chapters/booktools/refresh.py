@@ -23,21 +23,28 @@ def code_cells(path: Path) -> list[NotebookNode]:
 
 
 def execute(
-    path: Path,
+    notebook: NotebookNode,
+    folder: Path,
     before_cell: Callable[[NotebookNode], None] = lambda cell: None,
+    allow_errors: bool = False,
     **kernel_options: object,
-) -> NotebookNode:
-    """The notebook with fresh output. Its file stays as it is."""
-    notebook = nbformat.read(path, as_version=4)
-    client = NotebookClient(notebook, timeout=_SECONDS_PER_CELL, record_timing=False)
+) -> None:
+    """Give this notebook fresh output, from a new kernel that works in `folder`."""
+    client = NotebookClient(
+        notebook,
+        timeout=_SECONDS_PER_CELL,
+        record_timing=False,
+        allow_errors=allow_errors,
+    )
     client.on_cell_execute = lambda cell, cell_index: before_cell(cell)
-    return client.execute(cwd=str(path.parent), **kernel_options)
+    client.execute(cwd=str(folder), **kernel_options)
 
 
 def refresh(path: Path) -> float:
     """Execute one notebook, store its output, and return the seconds that it took."""
     start = time.perf_counter()
-    notebook = execute(path)
+    notebook = nbformat.read(path, as_version=4)
+    execute(notebook, path.parent)
     # Leave out Python's version, or the file would change from one machine to the next.
     notebook.metadata.language_info = {"name": "python", "pygments_lexer": "ipython3"}
     nbformat.write(notebook, path)

@@ -11,7 +11,7 @@ from urllib.parse import quote
 
 from IPython.display import Markdown, display
 
-from .checks import Record, last_digit, publish
+from .checks import Record, fail, last_digit, publish
 
 # A cell rounds to the printed digits, or is within its column's tolerance, or neither.
 OUTCOMES = ("agreeing", "loose", "differing")
@@ -140,19 +140,22 @@ def _places(columns: OurColumns) -> list[_Place]:
     return [_Place(row, name) for name, column in columns.items() for row in column]
 
 
+def _one_sided(
+    ours: OurColumns, printed: PrintedColumns, exceptions: Exceptions
+) -> list[str]:
+    """The fault, if a printed number lacks ours, or the other way round."""
+    places = set(_places(printed))
+    alone = (places ^ set(_places(ours))) | (exceptions.keys() - places)
+    return [f"cells on one side only: {alone}"] if alone else []
+
+
 def _paired_cells(
-    item: str,
     ours: OurColumns,
     printed: PrintedColumns,
     tolerances: Mapping[str, Tolerance],
     exceptions: Exceptions,
 ) -> _Cells:
-    """Each printed number with ours. Neither may lack the other."""
-    places = _places(printed)
-    unpaired = set(places) ^ set(_places(ours))
-    one_sided = unpaired | (exceptions.keys() - places)
-    assert not one_sided, f"{item}: cells on one side only: {one_sided}"
-
+    """Each printed number with ours."""
     return {
         place: _Cell(
             ours=ours[place.column][place.row],
@@ -160,11 +163,11 @@ def _paired_cells(
             tolerance=tolerances.get(place.column),
             difference=_Difference(*exceptions[place]) if place in exceptions else None,
         )
-        for place in places
+        for place in _places(printed)
     }
 
 
-def _assert_cells(item: str, cells: _Cells) -> None:
+def _faults(cells: _Cells) -> list[str]:
     """Each cell must accept our value, and reject its near misses."""
     faults = []
     for (row, column), cell in cells.items():
@@ -172,11 +175,25 @@ def _assert_cells(item: str, cells: _Cells) -> None:
             faults.append(f"{cell.ours} at {row}, {column} is {fault}")
         elif not all(cell.fault(value) for value in cell.near_misses()):
             faults.append(f"the check at {row}, {column} also accepts a near miss")
-    assert not faults, f"{item}: " + "; ".join(faults)
+    return faults
 
 
 def _labels(row: Row) -> list[object]:
     return list(row) if isinstance(row, tuple) else [row]
+
+
+def _show_unchecked(index: Line, ours: OurColumns) -> None:
+    """Our columns alone, for parameters that are not the paper's."""
+
+    def text(value: float | str) -> str:
+        return value if isinstance(value, str) else f"{value:.4g}"
+
+    rows = dict.fromkeys(place.row for place in _places(ours))
+    body = [
+        _labels(row) + [text(column.get(row, "")) for column in ours.values()]
+        for row in rows
+    ]
+    show([*index, *ours], body)
 
 
 def _footnote_letters(cells: _Cells) -> dict[str, str]:
@@ -268,12 +285,13 @@ def compare(
     *,
     repeated: Collection[str] = (),
 ) -> None:
-    """Assert every cell of a table of the paper, and show it.
+    """Check every cell of a table of the paper, and show it.
 
     A cell agrees if our value rounds to the printed digits, or is within its column's
     tolerance. Any other cell gets a letter, and a folded note has the printed value.
     An unlisted difference fails, and so does a listed one that has moved or gone away.
-    The check of each cell must also reject our value moved by one last digit.
+    The check of each cell must also reject our value moved by one last digit. If it
+    fails after a reader has changed the parameters, a note and our values are shown.
 
     Parameters
     ----------
@@ -292,8 +310,16 @@ def compare(
         Columns that an earlier table has too. They are checked, but not counted again.
     """
     tolerances = tolerances or {}
-    cells = _paired_cells(item, ours, printed, tolerances, exceptions or {})
-    _assert_cells(item, cells)
+    exceptions = exceptions or {}
+    faults = _one_sided(ours, printed, exceptions)
+    if not faults:
+        cells = _paired_cells(ours, printed, tolerances, exceptions)
+        faults = _faults(cells)
+    if faults:
+        more = f" (the first of {len(faults)} faults)" if len(faults) > 1 else ""
+        fail(f"This is not the paper's {item}: {faults[0]}{more}.")
+        _show_unchecked(index, ours)
+        return
 
     counted = [cell for place, cell in cells.items() if place.column not in repeated]
     counts = _counts(counted)
