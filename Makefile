@@ -28,7 +28,7 @@ sed 's/execute_notebooks: force/execute_notebooks: $1/' _config.yml > $(SITE)_bu
 endef
 BUILD := $(BIN)/jupyter-book build . -W -n --keep-going
 
-.PHONY: book site pdf lab test check lint refresh bench env
+.PHONY: book site pdf lab test lessons check lint refresh bench env
 
 book: env  ## execute every chapter and build the site in _build/html; OUT=folder puts it elsewhere
 	$(call start_build,cache,cached.yml)
@@ -48,6 +48,9 @@ lab: .venv/lab-ready  ## open the notebooks in JupyterLab; LAB_OPTIONS="--no-bro
 
 test: env  ## tests, doctests, and every notebook against its stored output
 	$(BIN)/pytest $(IN_PARALLEL)
+
+lessons: env  ## run each lesson as a reader would: copied from its page, and with other parameters
+	$(BIN)/python -m booktools.lessons $(call quote_each,$(value NOTEBOOKS))
 
 check: env  ## the library's quick tests, for use while editing
 	$(BIN)/pytest -q -x -m "not slow" mvapprox tests --ignore tests/book
@@ -75,7 +78,7 @@ endif
 endif
 
 .venv/ready: requirements.txt pyproject.toml
-	@$(RUN_PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "Python 3.11 or later is needed: try make PYTHON=python3.11")'
+	@$(RUN_PYTHON) -c 'import sys; sys.exit(0 if (3, 11) <= sys.version_info[:2] <= (3, 14) else "The book needs Python 3.11 to 3.14, for which its packages have wheels: try make PYTHON=python3.14")'
 	@if [ -n "$(AFRESH)" ] || [ ! -s $@ ]; then $(call quote,$(REAL_PYTHON)) -m venv --clear $(VENV_OPTIONS) .venv; fi
 	@rm -f $@
 	$(BIN)/python -m pip install --quiet -r requirements.txt -e .

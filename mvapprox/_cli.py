@@ -6,6 +6,7 @@ parameters. Both are read from the signatures, so a new rule needs no change her
 """
 
 import argparse
+import errno
 import inspect
 import json
 import os
@@ -301,9 +302,14 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser = _parser()
     args = parser.parse_args(argv)
     try:
-        print(_report(args), flush=True)
+        report = _report(args)
     except ValueError as error:
         parser.error(str(error))
-    except BrokenPipeError:
+
+    try:
+        print(report, flush=True)
+    except OSError as error:
+        if error.errno not in (errno.EPIPE, errno.EINVAL):  # a closed pipe; on Windows, the second
+            raise
         # The reader has all it wants, as in `| head`. Python would complain again on its way out.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,4 +1,5 @@
 import csv
+import errno
 import io
 import json
 import subprocess
@@ -98,6 +99,20 @@ def test_reader_that_stops_early():
         assert child.stdout.readline().startswith(b"node,weight")
         child.stdout.close()
         assert child.stderr.read() == b"" and child.wait() == 0
+
+
+@pytest.mark.parametrize(("code", "is_quiet"), [(errno.EINVAL, True), (errno.ENOSPC, False)])
+def test_a_pipe_closed_on_windows_is_no_error_but_a_full_disk_is(code, is_quiet):
+    program = f"""
+import builtins
+from mvapprox._cli import main
+def refuse(*words, **options):
+    raise OSError({code}, "cannot write")
+builtins.print = refuse
+main("rule --H 0.1 --N 4".split())
+"""
+    result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert (result.returncode == 0) == is_quiet == ("cannot write" not in result.stderr)
 
 
 def trapezoid(

@@ -8,6 +8,7 @@ becomes a link within the PDF.
 import base64
 import html
 import io
+import os
 import shutil
 import sys
 from collections.abc import Iterator
@@ -27,6 +28,10 @@ from .refresh import CHAPTERS
 
 _BROWSERS = ["chromium", "chromium-browser", "google-chrome"]
 _MAC_CHROME = "/Applications/Google Chrome.app/Contents/MacOS/Google Chrome"
+# On Windows, Chrome is not on the path. It is in the folder of one of these variables.
+_WINDOWS_FOLDERS = ["PROGRAMFILES", "PROGRAMFILES(X86)", "LOCALAPPDATA"]
+_WINDOWS_CHROME = "Google/Chrome/Application/chrome.exe"
+_OLDEST_CHROME = 131  # the first that prints in a page's margins, as the footers need
 
 # At this scale the site's text of 16 pixels prints at 10 points, and A4 with the
 # margins below is 770 pixels wide.
@@ -175,7 +180,16 @@ class _Place(NamedTuple):
 
 def find_browser() -> str | None:
     """The path of Chromium or Chrome."""
-    return next(filter(None, map(shutil.which, [*_BROWSERS, _MAC_CHROME])), None)
+    folders = filter(None, map(os.environ.get, _WINDOWS_FOLDERS))
+    on_windows = [str(Path(folder, _WINDOWS_CHROME)) for folder in folders]
+    found = map(shutil.which, [*_BROWSERS, _MAC_CHROME, *on_windows])
+    return next(filter(None, found), None)
+
+
+def check_version(version: str) -> None:
+    """Stop if this browser, such as "130.0.6723.58", would print no page numbers."""
+    if int(version.partition(".")[0]) < _OLDEST_CHROME:
+        sys.exit(f"The PDF needs Chrome {_OLDEST_CHROME} or later, but has {version}.")
 
 
 def pages_in_order(toc: dict) -> Iterator[tuple[str | None, str]]:
@@ -338,6 +352,7 @@ def main(site: Path, root: Path = CHAPTERS.parent) -> Path:
 
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=executable)
+        check_version(browser.version)
         book = print_book(browser, site.resolve(), config, toc)
 
     path = site / downloads.FOLDER / downloads.PDF

@@ -39,8 +39,9 @@ def cores() -> int:
     """How many threads we may run.
 
     joblib's count allows for the CPU affinity, a container's quota and LOKY_MAX_CPU_COUNT.
-    NUMBA_NUM_THREADS lowers it further, and joblib sets that in its workers. We do not read
-    OMP_NUM_THREADS: it is often set to 1 just so that BLAS leaves the cores to threads like ours.
+    NUMBA_NUM_THREADS lowers it further, and joblib's loky back end sets that in its workers. We do
+    not read OMP_NUM_THREADS: it is often set to 1 just so that BLAS leaves the cores to threads
+    like ours.
     """
     from joblib import cpu_count  # slow to import, and most of the library does not need it
 

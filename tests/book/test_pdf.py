@@ -59,6 +59,8 @@ def write_sources(root):
         "README.md",
         "mvapprox/_base/version.py",
         "chapters/references.bib",
+        "chapters/booktools/wheel.toml",
+        "chapters/templates/run-notebook.html",
     ):
         (root / name).parent.mkdir(parents=True, exist_ok=True)
         shutil.copy(ROOT / name, root / name)
@@ -153,3 +155,22 @@ def test_a_missing_site_or_browser_is_explained(tmp_path, monkeypatch):
     monkeypatch.setattr(pdf, "find_browser", lambda: None)
     with pytest.raises(SystemExit, match="needs one of chromium"):
         pdf.main(tmp_path, tmp_path)
+
+
+def test_chrome_is_found_where_windows_installs_it(tmp_path, monkeypatch):
+    chrome = tmp_path / "Google/Chrome/Application/chrome.exe"
+    chrome.parent.mkdir(parents=True)
+    chrome.touch(0o755)
+    monkeypatch.setenv("PATH", "")
+    monkeypatch.setattr(pdf, "_MAC_CHROME", "absent")
+    for name in ("PROGRAMFILES", "PROGRAMFILES(X86)", "LOCALAPPDATA"):
+        monkeypatch.delenv(name, raising=False)
+    assert pdf.find_browser() is None
+    monkeypatch.setenv("LOCALAPPDATA", str(tmp_path))
+    assert pdf.find_browser() == str(chrome)
+
+
+def test_a_chrome_that_prints_no_footers_is_refused():
+    pdf.check_version("131.0.6778.69")
+    with pytest.raises(SystemExit, match=r"131 or later, but has 130\.0"):
+        pdf.check_version("130.0.6723.58")

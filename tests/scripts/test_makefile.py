@@ -104,6 +104,19 @@ def test_python_may_have_any_path(name, tilde, checkout, tmp_path):
     assert (checkout / "made-by").read_text(encoding="utf-8") == str(python)
 
 
+@pytest.mark.parametrize(
+    ("minor", "is_allowed"), [(10, False), (11, True), (14, True), (15, False)]
+)
+def test_a_python_without_wheels_is_refused_before_pip_starts(minor, is_allowed, checkout):
+    """The stand-in gives the Makefile's question to the real Python, with another version."""
+    pretend = f'"import sys; sys.version_info = (3, {minor}, 0); $2"'
+    asked = f'  *version_info*) exec "{sys.executable}" -c {pretend} ;;\nesac'
+    python = write(checkout / "python3", PYTHON.replace("esac", asked))
+    result = make(checkout, "env", f"PYTHON={python}")
+    assert (result.returncode == 0) == (checkout / "made-by").exists() == is_allowed
+    assert ("Python 3.11 to 3.14" in result.stderr) != is_allowed
+
+
 @pytest.fixture
 def calls(checkout):
     """The commands that the environment's programs were given, each as a list of words."""
