@@ -26,6 +26,7 @@ sphinx:
     - sphinx_tippy
     - booktools.site
     - booktools.downloads
+    - booktools.strict
   config:
     bibtex_reference_style: author_year
     bibtex_default_style: plain
@@ -70,9 +71,12 @@ sphinx:
     html_favicon: chapters/static/logo.svg
     html_static_path: [chapters/static]
     html_css_files: [book.css]
+    html_js_files: [pip-command.js]
+    templates_path: [chapters/templates]
     html_theme_options:
       logo:
         text: Rough Volatility with a Few Exponentials
       search_bar_text: Search the book
       navbar_persistent: []
       use_download_button: true
+      article_header_end: [run-notebook.html, article-header-buttons.html]

@@ -2,7 +2,8 @@
 
 What a chapter shows:
 
-- `checks` asserts a statement, shows it in a box, and records it for the report.
+- `parameters` knows whether a reader has changed a lesson's parameters.
+- `checks` tests a statement, shows it in a box, and records it for the report.
 - `tables` shows tables, and compares the paper's with ours cell by cell.
 - `plots` gives every figure one look.
 - `explorer` draws the plots with sliders.
@@ -22,12 +23,14 @@ Computations that only a chapter needs:
 - `scheme` has the exact law of the rough Heston simulation.
 - `timing` measures times, and spreads work over the cores.
 
-Building the book:
+Building and testing the book, which the notebooks' wheel leaves out:
 
 - `refresh` executes notebooks, and stores their output.
 - `ahead` executes them several at a time, before the site's build.
+- `lessons` runs them as a reader would: copied, and with other parameters.
+- `strict` stops the build if a check was left out for changed parameters.
 - `site` chooses the scripts of each page, numbers the theorems and ranks the search.
-- `downloads` puts the source archive and a wheel in the site.
+- `downloads` puts the source archive and two wheels in the site.
 - `pdf` prints the built site as one PDF.
 """
 

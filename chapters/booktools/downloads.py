@@ -1,10 +1,14 @@
-"""A Sphinx extension that puts the source archive and a wheel in the built site.
+"""A Sphinx extension that puts the source archive and two wheels in the built site.
 
-The directive `downloads` links to both. In a page's text, `mvapprox-VERSION` becomes
-the name with the version, so that the commands can be copied as they stand.
+One wheel is the library. The other holds this package, for a downloaded notebook.
+
+The directive `downloads` links to all three. The directive `notebook-setup` gives the
+command that installs both wheels, which also stands beside each download button. In a
+page's text, `mvapprox-VERSION` becomes the name with the version.
 """
 
 import html
+import json
 import os
 import shutil
 import subprocess
@@ -20,10 +24,13 @@ from sphinx.util.osutil import relative_uri
 
 from mvapprox import __version__
 
+from . import report
+
 FOLDER = "downloads"
 NAME = f"mvapprox-{__version__}"
 ARCHIVE = f"{NAME}.tar.gz"
 WHEEL = f"{NAME}-py3-none-any.whl"
+BOOK_WHEEL = f"mvapprox_book-{__version__}-py3-none-any.whl"
 PDF = f"{NAME}.pdf"
 
 # The PDF is printed from the finished site. Until then, its link is inside a comment.
@@ -47,8 +54,16 @@ def source_files(root: Path) -> list[str]:
     return sorted({name for name in names if (root / name).is_file()})
 
 
+def _make_project_of_booktools(copy: Path) -> None:
+    """Change a copy of the project, so that its wheel is that of this package."""
+    package = copy / "chapters/booktools"
+    shutil.copy(package / "wheel.toml", copy / "pyproject.toml")
+    records = json.dumps(report.records_in(copy))
+    (package / report.PACKED_RECORDS).write_text(records, encoding="utf-8")
+
+
 def pack(root: Path, folder: Path) -> None:
-    """Write the source archive and the wheel into `folder`. It needs no network."""
+    """Write the source archive and the wheels into `folder`. It needs no network."""
     names = source_files(root)
     with tempfile.TemporaryDirectory() as temporary:
         copy = Path(temporary)
@@ -58,6 +73,10 @@ def pack(root: Path, folder: Path) -> None:
         (copy / _FILE_LIST).write_text("\n".join(names) + "\n", encoding="utf-8")
 
         build = [sys.executable, "-m", "hatchling", "build", "-d", folder.resolve()]
+        subprocess.run(build, cwd=copy, stdout=subprocess.DEVNULL, check=True)
+
+        _make_project_of_booktools(copy)
+        build += ["--target", "wheel"]
         subprocess.run(build, cwd=copy, stdout=subprocess.DEVNULL, check=True)
 
 
@@ -77,17 +96,37 @@ def show_pdf_links(site: Path) -> None:
             page.write_text(text, encoding="utf-8")
 
 
+def _link(page: str, name: str) -> str:
+    """The HTML of a link from this page to a download."""
+    address = relative_uri(page, f"{FOLDER}/{name}")
+    return f'<a href="{address}" download>{name}</a>'
+
+
+def _notebook_setup(page: str) -> str:
+    """The HTML of the pip command. static/pip-command.js gives it the addresses."""
+    return (
+        '<div class="notebook-setup">'
+        f'<div class="highlight"><pre>pip install {WHEEL} {BOOK_WHEEL}</pre></div>'
+        f'<p class="wheels">Run it in a folder that holds {_link(page, WHEEL)} and '
+        f"{_link(page, BOOK_WHEEL)}.</p></div>"
+    )
+
+
+class _NotebookSetup(SphinxDirective):
+    def run(self) -> list[nodes.Node]:
+        return [nodes.raw("", _notebook_setup(self.env.docname), format="html")]
+
+
 class _Downloads(SphinxDirective):
     """The list of what a reader can download."""
 
     def run(self) -> list[nodes.Node]:
         def item(name: str, description: str) -> str:
-            address = relative_uri(self.env.docname, f"{FOLDER}/{name}")
-            link = f'<a href="{address}" download>{name}</a>'
-            return f"<li><p>{link}: {description}</p></li>"
+            return f"<li><p>{_link(self.env.docname, name)}: {description}</p></li>"
 
         items = [
             item(WHEEL, "the library alone, as a wheel for pip."),
+            item(BOOK_WHEEL, "what a downloaded notebook needs beside the library."),
             item(ARCHIVE, "the source of the library, the notebooks and the tests."),
             _BEFORE_PDF_LINK + item(PDF, "the whole book, to print.") + _AFTER_PDF_LINK,
         ]
@@ -103,6 +142,14 @@ def _insert_version(app: Sphinx, page: str, source: list[str]) -> None:
     source[0] = source[0].replace("mvapprox-VERSION", NAME)
 
 
+def _offer_setup(
+    app: Sphinx, page: str, template: str, context: dict, doctree: object
+) -> None:
+    """On a notebook's page, fill in templates/run-notebook.html."""
+    if context.get("page_source_suffix") == ".ipynb":
+        context["notebook_setup"] = _notebook_setup(page)
+
+
 def _pack_into_site(app: Sphinx, error: Exception | None) -> None:
     if error is None and app.builder.format == "html":
         pack(Path(app.srcdir), Path(app.outdir) / FOLDER)
@@ -111,6 +158,8 @@ def _pack_into_site(app: Sphinx, error: Exception | None) -> None:
 def setup(app: Sphinx) -> dict[str, bool]:
     """Sphinx calls this, as _config.yml lists the module among its extensions."""
     app.add_directive("downloads", _Downloads)
+    app.add_directive("notebook-setup", _NotebookSetup)
+    app.connect("html-page-context", _offer_setup)
     app.connect("source-read", _insert_version)
     app.connect("build-finished", _pack_into_site)
     return {"parallel_read_safe": True}

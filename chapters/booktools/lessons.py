@@ -90,7 +90,7 @@ def _count_of_figures_and_tables(cell: NotebookNode) -> tuple[int, int]:
 def _rerun(
     path: Path, cells: list[NotebookNode]
 ) -> Iterator[tuple[NotebookNode, NotebookNode]]:
-    """Execute these cells of a lesson. Yields each stored code cell with its new one."""
+    """Execute these cells of a lesson. Yields each code cell as stored and as run."""
     stored = [cell for cell in cells if cell.cell_type == "code"]
     notebook = nbformat.v4.new_notebook(cells=copy.deepcopy(stored))
     execute(notebook, path.parent, allow_errors=True, env=one_blas_thread())
@@ -123,7 +123,7 @@ def faults_when_copied(path: Path) -> list[str]:
 
 
 def faults_when_changed(path: Path, values: Mapping[str, str]) -> list[str]:
-    """What goes wrong for a reader who sets these parameters, given as Python source."""
+    """What goes wrong for a reader who sets these parameters, given as source."""
     notebook = nbformat.read(path, 4)
     cell = parameter_cell(notebook)
     names = {

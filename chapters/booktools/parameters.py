@@ -30,7 +30,7 @@ def stored(variables: Mapping[str, object], /, **values: object) -> None:
 
 
 def _text(value: object) -> str:
-    return f"{value:g}" if isinstance(value, float) else str(value)
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
 def changes() -> list[str]:

@@ -9,11 +9,14 @@ from pathlib import Path
 import nbformat
 from nbclient import NotebookClient
 from nbformat import NotebookNode
+from traitlets.config import Config
 
 CHAPTERS = Path(__file__).resolve().parents[1]
 
 # A cell that takes longer is taken to hang. The margin is for slow and busy machines.
 _SECONDS_PER_CELL = 900
+# Without this, each kernel warns that it talks over TCP in plain text.
+_ENCRYPTED = Config(KernelManager=Config(transport_encryption="auto"))
 
 
 def code_cells(path: Path) -> list[NotebookNode]:
@@ -35,6 +38,7 @@ def execute(
         timeout=_SECONDS_PER_CELL,
         record_timing=False,
         allow_errors=allow_errors,
+        config=_ENCRYPTED,
     )
     client.on_cell_execute = lambda cell, cell_index: before_cell(cell)
     client.execute(cwd=str(folder), **kernel_options)

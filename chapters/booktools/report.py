@@ -1,34 +1,47 @@
 """The reproduction report, from the records in the chapters' stored output."""
 
+import json
 import re
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
+import nbformat
+
 from . import tables
 from .checks import RECORD, Record
-from .refresh import CHAPTERS, code_cells
 
 RecordsByItem = dict[str, list[Record]]
 
+# The wheel of this package holds no chapters. It has their records in this file.
+PACKED_RECORDS = "records.json"
 
-def _notebooks() -> list[Path]:
+
+def _notebooks(root: Path) -> list[Path]:
     """All but the report itself, in the order of the book."""
-    contents = (CHAPTERS.parent / "_toc.yml").read_text(encoding="utf-8")
+    contents = (root / "_toc.yml").read_text(encoding="utf-8")
     names = re.findall(r"chapters/(\S+)", contents)
-    paths = [CHAPTERS / f"{name}.ipynb" for name in names if name != "report"]
+    paths = [root / f"chapters/{name}.ipynb" for name in names if name != "report"]
     return [path for path in paths if path.exists()]  # the other pages are Markdown
 
 
-def records() -> RecordsByItem:
-    """The records of each item of the paper, in the order of the book."""
+def records_in(root: Path) -> RecordsByItem:
+    """The records that the notebooks of this project store, in the book's order."""
     found: RecordsByItem = defaultdict(list)
-    for path in _notebooks():
-        for cell in code_cells(path):
-            for output in cell.outputs:
+    for path in _notebooks(root):
+        for cell in nbformat.read(path, as_version=4).cells:
+            for output in cell.get("outputs", []):
                 if record := output.get("data", {}).get(RECORD):
                     found[record["item"]].append({**record, "page": path.name})
     return found
+
+
+def records() -> RecordsByItem:
+    """The records of each item of the paper, in a checkout or from the wheel."""
+    package = Path(__file__).resolve().parent
+    if (packed := package / PACKED_RECORDS).exists():
+        return json.loads(packed.read_text(encoding="utf-8"))
+    return records_in(root=package.parents[1])
 
 
 def select(found: RecordsByItem, key: str, **wanted: object) -> list[Record]:

@@ -54,7 +54,10 @@ def _write_word_counts(app: Sphinx, error: Exception | None) -> None:
 
 
 def _copy_bokeh(app: Sphinx, error: Exception | None) -> None:
-    """Put BokehJS in the built site, so that the explorer needs no network."""
+    """Put BokehJS in the built site, so that the explorer needs no network.
+
+    Each script begins with its licence.
+    """
     if error is not None or app.builder.format != "html":
         return
     for name in _BOKEH_SCRIPTS:

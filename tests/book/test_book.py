@@ -6,7 +6,7 @@ from pathlib import Path
 import booktools
 import nbformat
 import pytest
-from booktools import checks, printed, report, tables
+from booktools import checks, printed, report, strict, tables
 from booktools.refresh import code_cells
 
 ROOT = Path(__file__).parents[2]
@@ -51,15 +51,12 @@ class TestNotebook:
         outputs = [output for cell in code_cells(path) for output in cell.outputs]
         assert not [o for o in outputs if o.output_type == "error" or o.get("name") == "stderr"]
 
-    def test_the_code_of_checks_is_out_of_view(self, path):
-        for cell in code_cells(path):
-            if re.search(r"checks\.(?!rounded_)\w+\(|tables\.compare\(", cell.source):
-                assert {"remove-input", "remove-cell", "hide-input"} & tags_of(cell), cell.source
+    def test_no_check_was_left_out_for_changed_parameters(self, path):
+        assert strict.notes(path) == []
 
-    def test_few_cells_leave_a_stub(self, path):
-        """Each of these tags puts "Show the code" on the page."""
-        tags = [tag for cell in code_cells(path) for tag in tags_of(cell)]
-        assert "hide-cell" not in tags and tags.count("hide-input") <= 3
+    def test_code_is_either_shown_or_removed(self, path):
+        """A folded cell would offer the reader code that needs the book's helpers."""
+        assert not any({"hide-input", "hide-cell"} & tags_of(cell) for cell in code_cells(path))
 
     def test_no_legend_has_a_smaller_font(self, path):
         for cell in code_cells(path):
@@ -208,26 +205,26 @@ def test_a_check_must_accept_one_input_and_reject_the_other(first, second):
 
 
 def test_typed_figure_must_round_to_its_text():
-    checks.typed(0.00149, "0.001")
+    checks.typed(0.00149, "0.001", "x")
     for value in (0.0016, float("nan")):
         with pytest.raises(AssertionError):
-            checks.typed(value, "0.001")
+            checks.typed(value, "0.001", "x")
 
 
 def test_a_bound_is_rounded_outwards():
     assert checks.rounded_up(0.00144, 1) == "0.002"
     assert checks.rounded_down(3.69) == "3.6"
-    checks.at_most(0.00144, "0.0015")
-    checks.at_least(3.69, "3.6")
+    checks.at_most(0.00144, "0.0015", "x")
+    checks.at_least(3.69, "3.6", "x")
     for text in ("0.0014", "0.0016"):  # false, and true but not the least
         with pytest.raises(AssertionError):
-            checks.at_most(0.00144, text)
+            checks.at_most(0.00144, text, "x")
     for text in ("3.7", "3.5"):
         with pytest.raises(AssertionError):
-            checks.at_least(3.69, text)
+            checks.at_least(3.69, text, "x")
     for check in (checks.at_most, checks.at_least):
         with pytest.raises(AssertionError):
-            check(float("nan"), "1")
+            check(float("nan"), "1", "x")
 
 
 def test_the_index_has_every_numbered_item_of_the_paper():

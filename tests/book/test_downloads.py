@@ -1,21 +1,30 @@
-"""The source archive and the wheel hold the project's own files, and the site links to them."""
+"""The source archive and the wheels hold the project's own files, and the site links to them."""
 
+import ast
 import os
+import re
 import shutil
 import subprocess
+import sys
 import tarfile
+import tomllib
 import zipfile
 
 import pytest
-from booktools import downloads
+from booktools import downloads, report
+from booktools.refresh import code_cells
 from bs4 import BeautifulSoup
-from helpers import ROOT
+from helpers import ROOT, python
 from sphinx.application import Sphinx
 
 OWN = [
     ".ci/run",
     ".gitignore",
     "README.md",
+    "_toc.yml",
+    "chapters/booktools/checks.py",
+    "chapters/booktools/pdf.py",
+    "chapters/booktools/wheel.toml",
     "chapters/my notes.md",
     "mvapprox/_base/version.py",
     "pyproject.toml",
@@ -42,17 +51,24 @@ def project(tmp_path, monkeypatch):
     return tmp_path / "my project"
 
 
+def files_in(wheel):
+    with zipfile.ZipFile(wheel) as archive:
+        return {name for name in archive.namelist() if ".dist-info/" not in name}
+
+
 def packed(root, folder):
-    """The files in the archive, and the library's files in the wheel."""
+    """The files in the archive, in the library's wheel, and in the book's."""
     downloads.pack(root, folder)
     with tarfile.open(folder / downloads.ARCHIVE) as archive:
         sources = {name.removeprefix(f"{downloads.NAME}/") for name in archive.getnames()}
-    with zipfile.ZipFile(folder / downloads.WHEEL) as wheel:
-        library = {name for name in wheel.namelist() if ".dist-info/" not in name}
-    return sources, library
+    return sources, files_in(folder / downloads.WHEEL), files_in(folder / downloads.BOOK_WHEEL)
 
 
-EXPECTED = ({*OWN, "PKG-INFO", "SOURCES.txt"}, {"mvapprox/_base/version.py"})
+EXPECTED = (
+    {*OWN, "PKG-INFO", "SOURCES.txt"},
+    {"mvapprox/_base/version.py"},
+    {"booktools/checks.py", "booktools/records.json"},
+)
 
 
 @pytest.mark.skipif(not shutil.which("git"), reason="needs git")
@@ -94,7 +110,8 @@ def test_the_page_links_only_to_what_exists(on_github, project, tmp_path, monkey
     def links():
         return [link["href"] for link in page().select("ul.downloads a")]
 
-    files = [f"../downloads/{name}" for name in (downloads.WHEEL, downloads.ARCHIVE)]
+    names = [downloads.WHEEL, downloads.BOOK_WHEEL, downloads.ARCHIVE]
+    files = [f"../downloads/{name}" for name in names]
     repository = ["https://example.invalid/owner/name"] * on_github
     assert links() == files + repository
     assert all((site / "chapters" / name).is_file() for name in files)
@@ -102,3 +119,42 @@ def test_the_page_links_only_to_what_exists(on_github, project, tmp_path, monkey
 
     downloads.show_pdf_links(site)
     assert links() == [*files, f"../downloads/{downloads.PDF}", *repository]
+
+
+@pytest.fixture(scope="module")
+def unpacked(tmp_path_factory):
+    """A folder with the contents of the real book's wheel."""
+    folder = tmp_path_factory.mktemp("wheel")
+    downloads.pack(ROOT, folder)
+    shutil.unpack_archive(folder / downloads.BOOK_WHEEL, folder / "site-packages", "zip")
+    return folder / "site-packages"
+
+
+def test_the_books_wheel_brings_all_that_a_notebook_imports(unpacked):
+    sources = [path.read_text(encoding="utf-8") for path in unpacked.rglob("*.py")]
+    for notebook in (ROOT / "chapters").glob("*.ipynb"):
+        sources += [cell.source for cell in code_cells(notebook)]
+
+    imported = set()
+    for node in (node for source in sources for node in ast.walk(ast.parse(source))):
+        if isinstance(node, ast.Import):
+            imported |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            module = ".".join(filter(None, ["booktools" * node.level, node.module]))
+            imported |= {f"{module}.{alias.name}" for alias in node.names}
+
+    projects = [ROOT / "pyproject.toml", ROOT / "chapters/booktools/wheel.toml"]
+    tables = [tomllib.loads(path.read_text(encoding="utf-8"))["project"] for path in projects]
+    required = {re.match(r"\w+", line)[0] for table in tables for line in table["dependencies"]}
+    with_jupyterlab = {"IPython", "nbformat"}
+    packages = {name.split(".")[0] for name in imported} - sys.stdlib_module_names
+    assert packages <= required | with_jupyterlab | {"mvapprox", "booktools"}
+
+    ours = {name.split(".")[1] for name in imported if name.startswith("booktools.")}
+    assert ours - {"Array"} <= {path.stem for path in unpacked.glob("booktools/*.py")}
+
+
+def test_the_report_finds_the_chapters_records_in_the_wheel(unpacked):
+    program = "from booktools import report; print(report.__file__, ascii(report.records()))"
+    printed = python("-c", program, cwd=unpacked)
+    assert printed == f"{unpacked / 'booktools/report.py'} {dict(report.records())!a}\n"

@@ -10,6 +10,7 @@ import sys
 import nbformat
 import pytest
 from booktools import lessons
+from booktools.refresh import refresh
 from cell_names import borrowed_names, names
 from helpers import ROOT
 
@@ -17,6 +18,7 @@ NOTEBOOKS = sorted((ROOT / "chapters").glob("*.ipynb"))
 WITHOUT_CODE = {"explorer", "report", "appendix-tables"}
 WITHOUT_PARAMETERS = WITHOUT_CODE | {"start", "recipes"}
 LESSONS = [path for path in NOTEBOOKS if path.stem not in WITHOUT_PARAMETERS]
+QUICKEST = ["primer", "gaussian-quadrature", "theorem-bounds"]
 ALWAYS_ALLOWED = {"mvapprox", "numpy", "scipy", "matplotlib", "mpmath", *sys.stdlib_module_names}
 
 
@@ -99,3 +101,67 @@ class TestEveryLesson:
         for name in names(from_parameters(path)[0].source).bound:
             assert not any(name in cell.bound for cell in others), f"{name} is rebound"
             assert any(name in cell.read for cell in others), f"{name} is not used"
+
+
+@pytest.mark.parametrize("way", lessons.WAYS)
+@pytest.mark.parametrize("name", QUICKEST)
+@pytest.mark.slow
+def test_a_lesson_runs_when_it_is_copied_or_changed(name, way):
+    assert lessons.faults(ROOT / f"chapters/{name}.ipynb", way) == []
+
+
+def cells(*sources):
+    """Cells from text. A hidden one starts with "hidden: ", and a brace starts Markdown."""
+
+    def cell(source):
+        if source.startswith("{"):
+            return nbformat.v4.new_markdown_cell(source)
+        tags = ["remove-input"] * source.startswith("hidden: ") + ["parameters"] * ("try" in source)
+        return nbformat.v4.new_code_cell(source.removeprefix("hidden: "), metadata={"tags": tags})
+
+    return [cell(source) for source in sources]
+
+
+SOLUTION = ["{solution-start}", "a = 1", "{solution-end}"]
+
+
+@pytest.mark.parametrize(
+    ("sources", "borrowed"),
+    [
+        (["a = 1", "hidden: b = a", "print([b for b in [a]])"], ""),
+        (["import re", "hidden: import re", "re"], ""),
+        (["hidden: a = 1", "a = 2\nprint(a)"], ""),
+        (["hidden: a = 1", "a += 1"], "a"),
+        (["hidden: import re", "re"], "re"),
+        (["hidden: a = 1", "def f():\n    return a"], "a"),
+        (["a = 1", "hidden: for a in [2]: pass", "print(a)"], "a"),
+        (["a = 1\ndef f(): return a\ndef g(): return f()", "hidden: a = 2", "g()"], "a"),
+        ([*SOLUTION, "{solution-start}", "print(a)"], "a"),
+    ],
+)
+def test_each_way_to_borrow_a_name_is_found(sources, borrowed):
+    assert borrowed_names(cells(*sources)) == set(borrowed.split())
+
+
+def test_each_fault_of_a_run_is_found(tmp_path):
+    path = tmp_path / "a.ipynb"
+    sources = [
+        "H = 0.1  # try 0.05 to 0.4",
+        "values = [1]",
+        "hidden: values.append(2)",
+        "print(values)",
+        "import booktools",
+        "hidden: print({0.1: 1}[H])",
+        "hidden: if H < 0.2: display({'image/png': ''}, raw=True)",
+        "hidden: print(1 if H < 0.2 else float('nan'))",
+        "hidden: if H > 0.2: import warnings; warnings.warn('rough')",
+    ]
+    nbformat.write(nbformat.v4.new_notebook(cells=cells(*sources)), path)
+    refresh(path)
+
+    for way, faults in {
+        "copied": [r"prints '\[1\]", "booktools"],
+        "high": ["KeyError", "figure", "nan", "warns", "no visible cell prints a new result"],
+    }.items():
+        for fault, found in zip(faults, lessons.faults(path, way), strict=True):
+            assert re.search(fault, found)

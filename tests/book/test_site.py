@@ -4,7 +4,6 @@ import functools
 import http.server
 import io
 import re
-import shutil
 import subprocess
 import threading
 from pathlib import Path
@@ -12,23 +11,22 @@ from urllib.parse import urldefrag
 
 import numpy as np
 import pytest
+from booktools.pdf import find_browser
 from PIL import Image
 
 import mvapprox as mv
 
 ROOT = Path(__file__).parents[2]
 PAGES = re.findall(r"(?:root|file): (\S+)", (ROOT / "_toc.yml").read_text(encoding="utf-8"))
-BROWSER = next(
-    filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
-)
+BROWSER = find_browser()
 pytestmark = pytest.mark.skipif(BROWSER is None, reason="needs Chromium or Chrome on PATH")
 
 # Others may have linked to these. A page may join this list, but never leave it.
 PUBLISHED = """
     api bergomi-bias better-rules bibliography calibration command contributing early-exercise
     explorer gaussian-quadrature hedging heston-paths learned-rate limits notation optimal-choices
-    path-dependent performance primer report rough-bergomi rough-heston running simulating start
-    theorem-bounds three-factors vix
+    path-dependent performance primer recipes report rough-bergomi rough-heston running simulating
+    start theorem-bounds three-factors vix
 """
 
 # What the page holds once MathJax has finished. Code and typeset maths may contain backslashes.
@@ -269,6 +267,25 @@ def test_search_ranks_the_chapter_that_teaches_a_word_first_or_second(page, site
     links = page.locator("#search-results li > a").all()
     pages = dict.fromkeys(urldefrag(link.get_attribute("href")).url for link in links)
     assert f"chapters/{name}.html" in list(pages)[:2], list(pages)
+
+
+def test_the_pip_command_is_beside_the_download_button_and_on_the_install_page(page, site):
+    page.goto(f"{site}chapters/running.html", wait_until="networkidle")
+    command = page.locator("article .notebook-setup pre").inner_text()
+    pip, install, *wheels = command.split()
+    assert (pip, install, len(wheels)) == ("pip", "install", 2)
+    assert all(page.request.get(wheel).ok for wheel in wheels)
+    assert page.locator(".run-notebook").count() == 0  # that page is no notebook
+
+    page.goto(f"{site}chapters/primer.html", wait_until="networkidle")
+    page.locator(".run-notebook button").first.click()
+    shown = page.locator(".run-notebook .notebook-setup pre")
+    box = shown.bounding_box()
+    assert shown.inner_text() == command and 0 <= box["x"] <= box["x"] + box["width"] <= 390
+
+
+def test_the_site_has_the_licence_of_mathjax(page, site):
+    assert "Apache License" in page.request.get(f"{site}_static/vendor/LICENSE-MathJax.txt").text()
 
 
 def test_downloads(page, site):
