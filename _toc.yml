@@ -39,6 +39,7 @@ parts:
     chapters:
       - file: chapters/notation
       - file: chapters/running
+      - file: chapters/recipes
       - file: chapters/api
       - file: chapters/command
       - file: chapters/performance
