@@ -22,7 +22,7 @@ from bokeh.resources import INLINE
 from IPython import get_ipython
 from IPython.display import display
 
-from . import Array, plots
+from . import Array, checks, plots
 
 
 class Curves(NamedTuple):
@@ -157,7 +157,7 @@ def _limits(values: Array, is_log: bool) -> tuple[float, float]:
     start, end = (np.exp(ends) if is_log else ends).tolist()
 
     is_inside = np.all((start < values) & (values < end))
-    assert is_inside, f"a point falls off the axis from {start} to {end}"
+    checks.expect(is_inside, f"every point lies on the axis from {start} to {end}")
     return start, end
 
 
@@ -302,7 +302,7 @@ def _layout(
 def show(
     hursts: Sequence[float], sizes: Sequence[int], models: Mapping[str, Results]
 ) -> None:
-    """Draw the explorer, and assert that every point lies within its axes.
+    """Draw the explorer, and check that every point lies within its axes.
 
     `hursts` must be evenly spaced, and `sizes` consecutive. The keys of `models` label
     its buttons. All models must have the same numbers of times and of strikes.
