@@ -11,6 +11,8 @@ from typing import NamedTuple
 
 import mvapprox as mv
 
+# The Hurst parameter of Corollary 3.1, and of Tables 1 and 2. Their horizon is 1.
+PAPER_H = 0.1
 # The numbers of nodes N, which are the rows of most tables.
 SIZES = [2**k for k in range(11)]
 
@@ -140,7 +142,7 @@ TABLE_3 = _columns(
     """,
 )
 
-# Where our values differ from Tables 1 to 3. The chapters assert these values, and the
+# Where our values differ from Tables 1 to 3. The chapters check these values, and the
 # appendix tests the causes. The report quotes each cause, so each must stand alone.
 FIVE_DIGITS = (
     "Inferred: the theorem's error was evaluated at the five-digit log ξ₀ and log ξₙ "
@@ -285,12 +287,26 @@ def corollary_rule(N: int) -> mv.ExponentialSum:
     m = math.ceil(0.1306 * math.sqrt(N))
     xi_0 = 4.3679 * N**0.1135 * math.exp(-0.2322 * math.sqrt(N))
     xi_n = 0.1421 * N**-1.5889 * math.exp(3.2511 * math.sqrt(N))
-    return mv.rules.gaussian(0.1, m, round(N / m), xi_0, xi_n)
+    return mv.rules.gaussian(PAPER_H, m, round(N / m), xi_0, xi_n)
 
 
 def corollary_bound(N: int) -> float:
     """The square root of the bound that Corollary 3.1 prints."""
     return math.sqrt(33.6483 * N**0.3178 * math.exp(-0.6502 * math.sqrt(N)))
+
+
+def theorem_rule(H: float, N: int, T: float = 1.0) -> mv.ExponentialSum:
+    """Theorem 2.15's rule, with the printed constants where Corollary 3.1 applies."""
+    if (H, T) == (PAPER_H, 1):
+        return corollary_rule(N)
+    return mv.rules.theorem(H, N, T)
+
+
+def theorem_bound(H: float, N: int, T: float = 1.0) -> float:
+    """The bound on the error of `theorem_rule`, with constants from the same source."""
+    if (H, T) == (PAPER_H, 1):
+        return corollary_bound(N)
+    return mv.bounds.theorem(H, N, T)
 
 
 # The authors' plotting data for Figure 5, at five of its log-strikes. The paper does
