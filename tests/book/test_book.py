@@ -11,7 +11,7 @@ from booktools.refresh import code_cells
 
 ROOT = Path(__file__).parents[2]
 NOTEBOOKS = sorted((ROOT / "chapters").glob("*.ipynb"))
-WITHOUT_EXERCISES = {"start", "explorer", "conclusion", "report", "appendix-tables"}
+WITHOUT_EXERCISES = {"start", "explorer", "conclusion", "report", "appendix-tables", "recipes"}
 CODE = "<a code cell>"
 
 
