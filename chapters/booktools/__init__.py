@@ -18,7 +18,6 @@ Numbers and data:
 
 Computations that only a chapter needs:
 
-- `coupling` solves one equation under several kernels, with one Brownian path.
 - `projected` prices rough Bergomi under any kernel, on common points.
 - `scheme` has the exact law of the rough Heston simulation.
 - `timing` measures times, and spreads work over the cores.
