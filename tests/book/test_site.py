@@ -278,7 +278,12 @@ def test_the_pip_command_is_beside_the_download_button_and_on_the_install_page(p
     assert page.locator(".run-notebook").count() == 0  # that page is no notebook
 
     page.goto(f"{site}chapters/primer.html", wait_until="networkidle")
-    page.locator(".run-notebook button").first.click()
+    run = page.locator(".run-notebook button").first
+    download = page.locator(".dropdown-download-buttons button").first.bounding_box()
+    middle = run.bounding_box()["y"] + run.bounding_box()["height"] / 2
+    assert download["y"] < middle < download["y"] + download["height"]
+
+    run.click()
     shown = page.locator(".run-notebook .notebook-setup pre")
     box = shown.bounding_box()
     assert shown.inner_text() == command and 0 <= box["x"] <= box["x"] + box["width"] <= 390
