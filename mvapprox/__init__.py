@@ -7,6 +7,7 @@ A folder imports only from the lines below its own, and says in its ``__init__.p
 
     paper, _cli, _released
     _finance.calibration
+    _finance.chains
     _finance.heston, _finance.bergomi
     _finance.rough
     _finance.model
@@ -21,9 +22,9 @@ from mvapprox._base import pickling as _pickling
 from mvapprox._base.version import __version__ as __version__
 from mvapprox._finance.bergomi.model import RoughBergomi
 from mvapprox._finance.calibration.fit import calibrate
-from mvapprox._finance.calibration.parity import implied_forward
 from mvapprox._finance.calibration.result import Fit
-from mvapprox._finance.calibration.surface import Surface, implied_surface
+from mvapprox._finance.chains.parity import implied_forward
+from mvapprox._finance.chains.surface import Surface, implied_surface
 from mvapprox._finance.heston.model import RoughHeston
 from mvapprox._finance.options.curve import ForwardVariance
 from mvapprox._finance.options.greeks import Greeks

@@ -16,6 +16,7 @@ PACKAGE = ROOT / "mvapprox"
 LINES = [line.strip().split(", ") for line in mv.__doc__.split("::")[1].strip().splitlines()]
 HEIGHT = {name: -i for i, line in enumerate(LINES) for name in line}
 MODELS = {"_finance.heston", "_finance.bergomi"}
+WITHOUT_MODELS = {"_finance.calibration", "_finance.chains"}
 SOURCES = {path: path.read_text(encoding="utf-8") for path in sorted(PACKAGE.rglob("*.py"))}
 
 
@@ -39,11 +40,11 @@ def part(dotted):
 
 
 def forbidden(path, source):
-    """What a file imports from its own line or above. Calibration may not import a model."""
+    """What a file imports from its own line or above. Fits and chains may not import a model."""
     own = part(".".join(path.relative_to(ROOT).with_suffix("").parts))
     targets = {part(name) for name in imports(path, source)} - {own}
     found = {name for name in targets if name is None or HEIGHT[name] >= HEIGHT[own]}
-    return found | (targets & MODELS if own == "_finance.calibration" else set())
+    return found | (targets & MODELS if own in WITHOUT_MODELS else set())
 
 
 def climbs(source):
@@ -80,6 +81,14 @@ def test_an_upward_or_sideways_import_is_noticed(folder, line):
     assert forbidden(PACKAGE / folder / "new.py", line)
 
 
+def test_no_scheme_of_rough_bergomi_imports_another():
+    schemes = {"projected", "matched", "frozen"}
+    for scheme in schemes:
+        paths = list((PACKAGE / "_finance/bergomi" / scheme).glob("*.py"))
+        used = {word for p in paths for name in imports(p, SOURCES[p]) for word in name.split(".")}
+        assert used & schemes == {scheme}
+
+
 def test_imports_across_folders_are_absolute():
     assert climbs("from .._base import checks")
     assert [path for path, source in SOURCES.items() if climbs(source)] == []
@@ -98,9 +107,11 @@ def test_the_cache_key_covers_all_that_is_compiled():
     imported = {path: set(imports(path, source)) for path, source in SOURCES.items()}
     compiling = [path for path in SOURCES if any(".compiling." in name for name in imported[path])]
     assert compiling
+    types = ("Array", "Bits", "Complex", "Indices", "Records")
+    aliases = {f"mvapprox._base.checks.{name}" for name in types}
     for path in compiling:
         assert path.resolve() in keyed
-        for name in imported[path] - {f"mvapprox._base.checks.{t}" for t in ("Array", "Complex")}:
+        for name in imported[path] - aliases:
             assert ROOT.joinpath(*name.split(".")[:-1]).with_suffix(".py").resolve() in keyed
 
 

@@ -22,6 +22,9 @@ from . import time_spans
 Array = NDArray[np.float64]
 Complex = NDArray[np.complex128]
 Mask = NDArray[np.bool_]
+Indices = NDArray[np.intp]
+Bits = NDArray[np.uint32]
+Records = NDArray[np.void]  # with named fields
 Blanks = Literal["none", "some", "all"]  # which entries may be blank; "some" refuses all blank
 
 _Instance = TypeVar("_Instance")

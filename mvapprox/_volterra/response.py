@@ -14,17 +14,16 @@ The steps of a grid have only a few different lengths, so the tables have one ro
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
-from mvapprox._base.checks import Array
+from mvapprox._base.checks import Array, Indices
 
 # Below this xΔ, (1 - e) / (xΔ) comes from its series. The formula loses 1e-16 / (xΔ) to
 # cancellation, and the series leaves out (xΔ)³ / 120.
 _SERIES_BELOW = 1e-4
 
-# A factor with a larger xΔ keeps under 1e-16 of itself over a step.
-_FAST_ABOVE = 37
+# A factor with a larger xΔ keeps under exp(-37) < 1e-16 of itself over a step.
+FAST_ABOVE = 37
 
 
 class Response(NamedTuple):
@@ -37,7 +36,7 @@ class Response(NamedTuple):
     decay: Array  # (lengths, states): exp(-xΔ)
     mean_decay: Array  # (lengths, states): e
     same_step: Array  # (lengths,): c
-    state_of_node: NDArray[np.intp]  # (nodes,)
+    state_of_node: Indices  # (nodes,)
     factor_per_state: Array  # (nodes,): each factor is this multiple of its state
 
 
@@ -58,7 +57,7 @@ def same_step_response(nodes: Array, weights: Array, lengths: Array) -> Array:
 
 def response(nodes: Array, weights: Array, lengths: Array) -> Response:
     """For sorted nodes, and steps of these lengths."""
-    slowest_fast_node = _FAST_ABOVE / lengths.min()
+    slowest_fast_node = FAST_ABOVE / lengths.min()
     slow = int(np.sum(nodes < slowest_fast_node))
     factor_per_state = slowest_fast_node / np.maximum(nodes, slowest_fast_node)
 
@@ -72,7 +71,7 @@ def response(nodes: Array, weights: Array, lengths: Array) -> Response:
     x_dt = _rates_times_lengths(state_nodes, lengths)
     return Response(
         weights=np.array(state_weights),
-        decay=np.where(x_dt < _FAST_ABOVE, np.exp(-x_dt), 0),
+        decay=np.where(x_dt < FAST_ABOVE, np.exp(-x_dt), 0),
         mean_decay=special.exprel(-x_dt),
         same_step=same_step_response(nodes, weights, lengths),
         state_of_node=np.minimum(np.arange(len(nodes)), slow),

@@ -32,8 +32,8 @@ from mvapprox._kernels.solver_sums import fractional_sum
 from mvapprox._kernels.usage import check_rule
 from mvapprox._runtime.threads import one_blas_thread
 
-# A node with x dt above this has died out within a step, as exp(-37) < 1e-16.
-_FASTEST_DECAY = 37
+from .response import FAST_ABOVE
+
 # One step's covariance has the square of this many entries: 50 MB.
 _MAX_NODES = 2500
 # Of steps × components², the work of carrying a covariance along. It keeps the set-up to seconds.
@@ -127,7 +127,7 @@ def _assemble(dt: float, nodes: Array, slow: Moments, last: _LastComponent) -> S
 
 def slow_nodes(rule: ExponentialSum, dt: float) -> int:
     """How many nodes outlast a step. They come first, as a rule's nodes are sorted."""
-    return int(np.sum(rule.nodes < _FASTEST_DECAY / dt))
+    return int(np.sum(rule.nodes < FAST_ABOVE / dt))
 
 
 def rule_step(rule: ExponentialSum, T: float, steps: int) -> Step:

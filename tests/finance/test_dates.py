@@ -7,11 +7,11 @@ import pytest
 from helpers import assert_allclose, sample_smile
 
 import mvapprox as mv
-from mvapprox._finance.bergomi import matched_step
-from mvapprox._finance.bergomi.cells import coefficients
-from mvapprox._finance.bergomi.grid import grid as frozen_grid
+from mvapprox._finance.bergomi.frozen.grid import grid as frozen_grid
+from mvapprox._finance.bergomi.frozen.step_bias import frozen_bias
+from mvapprox._finance.bergomi.matched.step import matched_steps
 from mvapprox._finance.bergomi.moments import averaging_matrix, cell_moments
-from mvapprox._finance.bergomi.step_bias import frozen_bias
+from mvapprox._finance.bergomi.projected.cells import coefficients
 from mvapprox._finance.options.curve import cell_integrals
 from mvapprox._finance.options.steps import TimeGrid, resolved_grid
 
@@ -41,7 +41,7 @@ def test_the_grid_resolves_every_date_and_an_event():
 def test_the_steps_coefficients_follow_from_the_smiles_on_equal_cells(rule):
     """The smile's come from a dense matrix. These come from factors, and are interpolated."""
     grid = TimeGrid.even_between_dates(1, np.array([64]))
-    steps = matched_step.matched_steps(BERGOMI, rule, grid, grid.widths).steps
+    steps = matched_steps(BERGOMI, rule, grid, grid.widths).steps
     moments = cell_moments(BERGOMI, rule, grid.times[:-1], grid.widths)
     cells = coefficients(
         moments, averaging_matrix(BERGOMI, rule, grid.times), BERGOMI.rho, grid.widths

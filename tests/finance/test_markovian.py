@@ -11,11 +11,11 @@ from scipy import linalg
 
 import mvapprox as mv
 from mvapprox._cli import main
-from mvapprox._finance.bergomi import matching
-from mvapprox._finance.bergomi.estimate import extrapolated, log_prices
+from mvapprox._finance.bergomi.markovian import RuleIntegrals, rough_integrals
 from mvapprox._finance.bergomi.parameters import noise_scale
-from mvapprox._finance.bergomi.projection import project
-from mvapprox._finance.bergomi.sampling import PriceTerms, Sampler, digital_shifts
+from mvapprox._finance.bergomi.projected.estimate import extrapolated, log_prices
+from mvapprox._finance.bergomi.projected.projection import project
+from mvapprox._finance.bergomi.projected.sampling import PriceTerms, Sampler, digital_shifts
 from mvapprox._finance.options import black
 
 BERGOMI = mv.RoughBergomi(H=0.07, eta=1.9, rho=-0.9, xi=0.235**2)
@@ -81,7 +81,7 @@ def test_the_rule_is_mild_and_positive_for_any_parameters(seed):
 
 
 def test_the_moments_derivatives_are_exact():
-    integrals = matching.RuleIntegrals(np.array([1, 0.3]))
+    integrals = RuleIntegrals(np.array([1, 0.3]))
     logs = np.log([0.5, 9, 170, 0.7, 1.5, 6])
 
     def values(logs):
@@ -96,8 +96,8 @@ def test_both_quadratures_agree_on_a_rule_that_is_nearly_exact():
     model = replace(BERGOMI, H=0.3)
     rule = mv.rules.best_l2(0.3, 24)
     horizons = np.array([1, 0.25])
-    of_rule = matching.RuleIntegrals(horizons)(rule.nodes, noise_scale(model) * rule.weights)
-    assert_allclose(of_rule[..., 0], matching.rough_integrals(model, horizons), rtol=1e-4)
+    of_rule = RuleIntegrals(horizons)(rule.nodes, noise_scale(model) * rule.weights)
+    assert_allclose(of_rule[..., 0], rough_integrals(model, horizons), rtol=1e-4)
 
 
 def test_the_rule_depends_on_neither_rho_nor_the_curve():

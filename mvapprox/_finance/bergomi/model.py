@@ -25,15 +25,15 @@ from mvapprox._runtime import batches
 from mvapprox._runtime.progress import progress
 from mvapprox.rules._pricing import check_size_and_maturities, pricing
 
-from .effort import Target
-from .grid import grid
-from .matched_paths import matched_paths
-from .matching import match
-from .objective import BergomiObjective
+from .frozen.grid import grid
+from .frozen.paths import stored_paths
+from .frozen.smile import frozen_prices
+from .markovian import match
+from .matched.paths import matched_paths
 from .parameters import Parameters
-from .paths import stored_paths
-from .pricer import Pricer
-from .stepping import stepping_prices
+from .projected.effort import Target
+from .projected.objective import BergomiObjective
+from .projected.pricer import Pricer
 
 _TOO_FAR = f"{TOO_CLOSE}. This far in a wing more work seldom helps, so use nearer strikes"
 
@@ -260,7 +260,7 @@ class RoughBergomi(RoughModel, Parameters):
         check.integer("paths × the number of log_strikes", paths * len(strikes.k), _MOST_PRICES)
 
         volatility = grid(self, T, steps, rule)
-        prices, errors = stepping_prices(volatility, self.rho, strikes.k, paths, seed, executor)
+        prices, errors = frozen_prices(volatility, self.rho, strikes.k, paths, seed, executor)
         advice = "without steps and paths, smile reaches further"
         return strikes.sampled_smile(T, prices, errors, advice)
 

@@ -11,9 +11,8 @@ flat only within a regime. A gentle curve has one regime, and its coefficients d
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from mvapprox._base.checks import Array
+from mvapprox._base.checks import Array, Indices
 
 _LARGEST_RATIO = 2.0  # of a cell's ξ to that of the first cell in its regime, either way
 _LOWEST_LEVEL = 1e-3  # of the mean ξ. A cell with less adds too little to matter.
@@ -24,7 +23,7 @@ REMEMBERED = 4
 
 
 class Regimes(NamedTuple):
-    of_cell: NDArray[np.intp]  # shape (cells,), from zero
+    of_cell: Indices  # shape (cells,), from zero
     starts: Array  # shape (regimes,), in time
     # Shape (regimes, REMEMBERED + 2). The entry [r, q] is ξ in the regime r - q, over ξ in r. The
     # first column is one, and so is the last, which stands for all older regimes.

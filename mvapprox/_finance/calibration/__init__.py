@@ -13,17 +13,4 @@ one convention: a field named ``xi`` is a forward variance curve. In reading ord
 - `search` minimises them.
 - `outliers` sets bad quotes aside.
 - `uncertainty` says how far each parameter can move.
-
-Before a fit, a raw chain of bids and asks must become volatilities:
-
-- `surface` has the public function for that, which takes the steps below, and its result.
-- `reasons` lists why a row can be left out.
-- `chain` checks the columns, groups the rows by expiry, and pairs calls with puts.
-- `forwards` applies put-call parity to the pairs, with the help of the next two.
-- `contracts` tells the user's contract from adjusted ones, and from rows before a split.
-- `discounts` finds the curve of interest rates, and notices American quotes.
-- `smiles` finds the volatilities, and drops those far from their neighbours.
-- `robust` has the medians and lines that these steps share.
-
-`parity` stands apart. It finds an expiry's forward and discount factor from calls and puts.
 """

@@ -5,10 +5,10 @@ from typing import Self
 
 import numpy as np
 
-from mvapprox._base.checks import Array
+from mvapprox._base.checks import Array, Indices
 from mvapprox._finance.options.curve import ForwardVariance, cell_integrals
 
-from .quotes import Quotes, Rows, at_the_money_vols
+from .quotes import Quotes, at_the_money_vols
 
 # Maturities share a level if they are this close by both measures. They are then two time stamps
 # of one expiry, and only the quotes' noise would decide a level between them.
@@ -40,7 +40,7 @@ class Levels:
 
     ends: Array  # shape (levels,), in years and increasing
     widths: Array  # shape (levels,)
-    rows: list[Rows]  # for each level, the quotes that expire in its stretch
+    rows: list[Indices]  # for each level, the quotes that expire in its stretch
     implied_variances: Array  # shape (levels,): σ² of those quotes, at the money
 
     @classmethod

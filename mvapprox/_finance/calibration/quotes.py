@@ -6,14 +6,12 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from mvapprox._base.checks import Array
+from mvapprox._base.checks import Array, Indices
 from mvapprox._finance.options import black
 from mvapprox._finance.options.quoted import QuotedOptions
 
-Rows = NDArray[np.intp]
 
-
-def at_the_money_vols(k: Array, vols: Array, groups: list[Rows]) -> Array:
+def at_the_money_vols(k: Array, vols: Array, groups: list[Indices]) -> Array:
     """For each group of rows, the volatility at k = 0: interpolated, or else the nearest."""
     by_strike = [rows[np.argsort(k[rows], kind="stable")] for rows in groups]
     return np.array([np.interp(0, k[rows], vols[rows]) for rows in by_strike])

@@ -7,10 +7,10 @@ from typing import NoReturn, Self
 import numpy as np
 
 from mvapprox._base import checks as check
-from mvapprox._base.checks import Array, Mask
+from mvapprox._base.checks import Array, Indices, Mask
 from mvapprox._kernels.ranges import MATURITIES
 
-from .quotes import Quotes, Rows
+from .quotes import Quotes
 
 # Limits on the work of one fit.
 _MOST_QUOTES = 100_000
@@ -31,7 +31,7 @@ _LONG_MATURITY = 5
 
 
 def _check_units(
-    T: Array, k: Array, vols: Array, rows: Rows, shape: tuple[int, ...], robust: bool
+    T: Array, k: Array, vols: Array, rows: Indices, shape: tuple[int, ...], robust: bool
 ) -> None:
     """Of the quotes to be fitted, which are these rows of a table of this shape."""
 
@@ -100,7 +100,7 @@ class QuoteTable:
 
     given: Array  # shape (3, *shape): the maturities, log-strikes and volatilities
     quotes: Quotes  # the usable rows, those of weight zero included
-    source_rows: Rows  # shape (options,): each quote's place in the flattened table
+    source_rows: Indices  # shape (options,): each quote's place in the flattened table
 
     @classmethod
     def parse(

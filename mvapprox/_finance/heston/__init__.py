@@ -18,7 +18,8 @@ The second stage turns φ into prices, by a Fourier integral along a line Re z =
 - `contour` is one line. It takes from `truncation` where to cut the integral, from `interpolant`
   the values of log φ, and from `integration` the quadrature and its error.
 
-Both stages integrate polynomials against exponentials exactly, by `moments` and `bessel_loops`.
+Both stages integrate polynomials against exponentials exactly, in `legendre_integrals` and
+`bessel_loops`.
 
 Apart from all that, `paths` simulates the model, by `schedule` and `path_loops`, with steps that
 `step_bias` judges. `mean` gives the forward variance, by `resolvent`, and `objective` serves a

@@ -1,4 +1,4 @@
-"""The compiled recurrence for spherical Bessel functions, which `moments` puts to use."""
+"""The compiled recurrence for spherical Bessel functions, for `legendre_integrals`."""
 
 from mvapprox._base.checks import Array
 from mvapprox._runtime.compiling import jit_in_place

@@ -16,13 +16,12 @@ import math
 
 import numpy as np
 
-from mvapprox._base.checks import Array, Complex
+from mvapprox._base.checks import Array, Complex, Indices
 from mvapprox._base.quadrature import composite
 from mvapprox._finance.options import black
 
 from .integration import EPSILON, Integrals, SampledPhi, integrate
 from .interpolant import Interpolant
-from .mesh import Indices
 from .riccati import Riccati
 from .truncation import distance_to_pole, find_truncation, is_central
 

@@ -15,8 +15,8 @@ import numpy as np
 
 from mvapprox._base.checks import Array
 
+from .legendre_integrals import decay_moments
 from .mesh import Mesh
-from .moments import decay_moments
 
 # More nodes at a time cost fewer calls, and more memory for a large rule.
 _NODES_PER_BLOCK = 256

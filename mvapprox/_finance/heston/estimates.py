@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from mvapprox._base.checks import Array, Mask
+from mvapprox._base.checks import Array, Indices, Mask
 from mvapprox._finance.options import black
 
 from .contour import Contour
 from .integration import EPSILON
-from .mesh import Indices
 
 # A price gets a volatility only if it is this many errors from its no-arbitrage bounds. Its error
 # is carried over to first order, which needs it to be small.

@@ -17,11 +17,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mvapprox._base.checks import Array, Complex
+from mvapprox._base.checks import Array, Complex, Indices
 from mvapprox._base.quadrature import legendre_transform
 
-from .mesh import Indices
-from .moments import filon
+from .legendre_integrals import filon
 
 EPSILON = 2.3e-16  # the spacing of floats at 1, rounded up
 

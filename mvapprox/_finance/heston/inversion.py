@@ -12,13 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mvapprox._base.checks import Array
+from mvapprox._base.checks import Array, Indices
 from mvapprox._kernels.kernels import ExponentialSum
 from mvapprox._runtime.threads import one_blas_thread
 
 from .contour import CENTRAL_LINE, Contour
 from .estimates import Estimates
-from .mesh import FINEST_LEVEL, Indices
+from .mesh import FINEST_LEVEL
 from .parameters import Parameters
 from .riccati import IMAGINARY_NOISE, Riccati
 

@@ -18,10 +18,9 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
-from numpy.typing import NDArray
 
 from mvapprox._base.adaptive import Curve
-from mvapprox._base.checks import Array
+from mvapprox._base.checks import Array, Indices
 from mvapprox._base.quadrature import legendre
 from mvapprox._finance.options.curve import Level, jumps, level_at
 
@@ -52,7 +51,7 @@ class _Cells(NamedTuple):
     start: Array
     width: Array
 
-    def take(self, indices: NDArray[np.intp]) -> "_Cells":
+    def take(self, indices: Indices) -> "_Cells":
         return _Cells(self.start[indices], self.width[indices])
 
 
@@ -106,7 +105,7 @@ def _last_integral(
     return np.bincount(time_index, by_cell, len(times)).astype(float)
 
 
-def _covering_cells(times: Array) -> tuple[NDArray[np.intp], _Cells]:
+def _covering_cells(times: Array) -> tuple[Indices, _Cells]:
     """For each time t, cells that tile nearly all of [0, t). First comes each cell's time's index.
 
     Number the cells of one width from 0, and let t lie in cell j. With this width and the wider
@@ -161,8 +160,8 @@ def _legendre_moments(
     theta: Level,
     edges: Array,
     cells: _Cells,
-    first_edge: NDArray[np.intp],
-    edge_counts: NDArray[np.intp],
+    first_edge: Indices,
+    edge_counts: Indices,
 ) -> Array:
     """The mean of θ Pₙ over each cell, with Pₙ scaled to the cell, in the shape (cells, degrees).
 

@@ -13,13 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
-from numpy.typing import NDArray
 from scipy import special
 
-from mvapprox._base.checks import Array
+from mvapprox._base.checks import Array, Indices
 from mvapprox._base.quadrature import legendre, legendre_transform
-
-Indices = NDArray[np.intp]
 
 
 class Resolution(NamedTuple):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mvapprox._base.checks import Array
+from mvapprox._base.checks import Array, Indices
 from mvapprox._runtime.compiling import jit
 from mvapprox._runtime.lanes import LANES, normal_pairs, rows, store_date, uniforms
 from mvapprox._volterra.response import Response
@@ -31,7 +31,7 @@ class Schedule(NamedTuple):
     nu: float
     rho: float
     interval: float  # the time between two dates
-    last_steps: NDArray[np.intp]  # (dates,): the step that ends on each
+    last_steps: Indices  # (dates,): the step that ends on each
 
     # One entry, or one row, for each different length of step.
     lengths: Array  # Δ
@@ -41,7 +41,7 @@ class Schedule(NamedTuple):
     largest_kappa: Array  # the most to which the guard may raise κ
 
     # One entry for each step.
-    length_of_step: NDArray[np.intp]
+    length_of_step: Indices
     drift: Array  # the input's part that is not random: ∫θ dt, or λ ∫ξ dt
     baseline: Array  # U without the factors: v0 Δ, or ∫ξ dt
     alpha_scale: Array  # 1, or less to keep the mean on a falling curve

@@ -11,14 +11,13 @@ refined until those are small too.
 
 import numpy as np
 
-from mvapprox._base.checks import Array, Mask
+from mvapprox._base.checks import Array, Indices, Mask
 from mvapprox._finance.options import black
 from mvapprox._finance.options.prices import Prices, Sensitivities
 
 from .contour import Contour
 from .estimates import Estimates
 from .integration import SampledPhi, integrate_several
-from .mesh import Indices
 from .truncation import is_central
 
 # A derivative's estimated error may be this many times tol, as a share of its size in Black's

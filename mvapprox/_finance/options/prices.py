@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 from numpy.typing import NDArray
 
-from mvapprox._base.checks import Array
+from mvapprox._base.checks import Array, Indices
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Prices:
         """All NaN, to be filled by `put`."""
         return cls(*np.full((len(fields(cls)), count), np.nan))
 
-    def put(self, rows: NDArray[np.intp] | NDArray[np.bool_], part: "Prices") -> None:
+    def put(self, rows: Indices | NDArray[np.bool_], part: "Prices") -> None:
         """Overwrite these rows."""
         for name, column in vars(self).items():
             column[rows] = getattr(part, name)

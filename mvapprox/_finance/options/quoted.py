@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from mvapprox._base.checks import Array
+from mvapprox._base.checks import Array, Indices
 
 from . import black
 
@@ -21,12 +20,12 @@ class QuotedOptions:
 
     T: Array  # shape (options,)
     k: Array  # shape (options,): log(strike / forward)
-    expiry_index: NDArray[np.intp]  # shape (options,): the place of T in `expiries`
+    expiry_index: Indices  # shape (options,): the place of T in `expiries`
     expiries: Array  # shape (expiries,): the different T, increasing
-    rows_by_expiry: list[NDArray[np.intp]]  # for each expiry, the places of its options
+    rows_by_expiry: list[Indices]  # for each expiry, the places of its options
     deviations: Array  # shape (expiries,): the quoted σ √T at the money
 
-    def floored_vols(self, k: Array, expiry_index: NDArray[np.intp], prices: Array) -> Array:
+    def floored_vols(self, k: Array, expiry_index: Indices, prices: Array) -> Array:
         """The volatilities of prices that are raised by a small floor.
 
         Far in a wing a quick price is mostly error, and may be negative. With the floor its

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mvapprox._base import checks as check
-from mvapprox._base.checks import Array, Mask
+from mvapprox._base.checks import Array, Indices, Mask
 
 Causes = dict[str, Mask]  # for each thing that went wrong, its description and the rows concerned
 
@@ -43,7 +43,7 @@ def warn_about(noun: str, causes: Causes, strikes: Array, T: Array | None = None
         check.warn("; ".join(sentences))
 
 
-def _name_rows(rows: NDArray[np.intp], strikes: Array, T: Array | None) -> str:
+def _name_rows(rows: Indices, strikes: Array, T: Array | None) -> str:
     named = rows[:_MOST_ROWS_NAMED]
     if T is not None and np.nanmin(T) < np.nanmax(T):
         labels = [f"{strikes[row]:.6g} (T={T[row]:.3g})" for row in named]

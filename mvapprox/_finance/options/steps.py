@@ -11,12 +11,9 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mvapprox._base import checks as check
-from mvapprox._base.checks import Array, Mask
-
-Indices = NDArray[np.intp]
+from mvapprox._base.checks import Array, Indices, Mask
 
 PROMISED_BIAS = 1e-3  # in the implied volatility at any stored date
 _WANTED_BIAS = 7e-4  # the estimates are fitted to measurements, so they get a margin

@@ -7,10 +7,11 @@ import pytest
 from helpers import assert_allclose
 
 import mvapprox as mv
-from mvapprox._finance.bergomi import sampling_loops, stepping_loops
-from mvapprox._finance.bergomi.projection import project
-from mvapprox._finance.bergomi.sampling import Sampler, digital_shifts
-from mvapprox._finance.bergomi.tasks import sample_in_tasks
+from mvapprox._finance.bergomi.frozen import smile_loops
+from mvapprox._finance.bergomi.projected import sampling_loops
+from mvapprox._finance.bergomi.projected.projection import project
+from mvapprox._finance.bergomi.projected.sampling import Sampler, digital_shifts
+from mvapprox._finance.bergomi.projected.tasks import sample_in_tasks
 
 MODEL = mv.RoughBergomi(H=0.07, eta=1.9, rho=-0.9, xi=0.235**2)
 MOST_STRIKES = np.linspace(-0.3, -0.1, 100_000)
@@ -32,7 +33,7 @@ def test_the_papers_schemes_calls_are_short(monkeypatch):
     def stop(log_forward, s, controls, k):
         raise InterruptedError(log_forward.size * len(k))
 
-    monkeypatch.setattr(stepping_loops, "option_sums", stop)
+    monkeypatch.setattr(smile_loops, "option_sums", stop)
     with pytest.raises(InterruptedError) as stopped:
         MODEL.smile(MOST_STRIKES, 1, steps=10, paths=10**6, seed=0)
     assert stopped.value.args[0] <= SHORT

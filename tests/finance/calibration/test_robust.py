@@ -10,8 +10,8 @@ from booktools.market import spy
 from helpers import assert_allclose
 
 import mvapprox as mv
-from mvapprox._finance.bergomi.projection import project
-from mvapprox._finance.bergomi.term_structure import schemes
+from mvapprox._finance.bergomi.projected.projection import project
+from mvapprox._finance.bergomi.projected.term_structure import schemes
 
 START = mv.RoughHeston.from_forward_variance(H=0.1, nu=0.4, rho=-0.7, xi=0.04)
 SMALL_T = [[0.02], [0.25], [1]]

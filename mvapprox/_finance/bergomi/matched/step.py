@@ -1,0 +1,166 @@
+"""A time step that has the model's skewness and variance of variance, on any grid.
+
+The scheme of `projected.cells` corrects the price for two moments that it misses, δ and ζ. Here one
+more normal ε in each cell restores them on the path. With that scheme's σⱼ, z, a and c, a step is
+
+    σ       = σⱼ exp(eε - e²),        ∫V dt = σ²,
+    Δ log S = σ (p (z - a) + β (ε - e) + γ w) - σ²/2 - m³ σ² min(σ, 1) / 3.
+
+Identity (1) of `projected.cells` gives each coefficient. Write m = pa + βe.
+
+- The factor exp(eε - e²) keeps E σ², and multiplies E σ⁴ by exp(4e²). So e² = log(1 + ζ) / 4.
+- It lowers E σ by exp(-e²/2). So p = ρc exp(e²/2) keeps the covariance with later cells.
+- The second moment of the bracket is p² + β² + m² + γ², under the weight σ². γ makes that one.
+- The step's third moment is then (6m + 2m³) E σ³, which determines m, and so β.
+- The last term keeps the forward at one to third order, as κ does in `projected.cells`.
+
+Near |ρ| = 1 there is no such γ. We then cap p, and clip β. Clipping p in its place would lose the
+correlation at every step size, and the scheme would not converge.
+
+Y comes from the states of `_volterra.response`, whose input is √Δ z. So a step costs the same
+however many went before. The book's chapter "Path-dependent options" builds the step in NumPy.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mvapprox._base import checks as check
+from mvapprox._base.checks import Array, Indices, Records
+from mvapprox._finance.bergomi.moments import cell_moments, with_regimes
+from mvapprox._finance.bergomi.parameters import Parameters, noise_scale
+from mvapprox._finance.bergomi.regimes import Regimes, regimes
+from mvapprox._finance.options.steps import TimeGrid
+from mvapprox._kernels.gauss import PointMasses
+from mvapprox._kernels.kernels import ExponentialSum
+from mvapprox._kernels.solver_sums import fractional_sum
+from mvapprox._runtime.threads import one_blas_thread
+from mvapprox._volterra.response import Response, response
+from mvapprox._volterra.step import MAX_COVARIANCE_WORK
+
+STEP = np.dtype(
+    [
+        ("v_hat", float),  # the variance of Y given the z
+        ("a", float),
+        ("e", float),
+        ("p", float),
+        ("beta", float),
+        ("gamma_squared", float),
+        ("m", float),
+        ("lost_skew", float),  # what clipping takes from the third moment, over E σ³
+    ]
+)
+
+# The fractional kernel's sum resolves rates up to this many per shortest step.
+_LARGEST_RATE_PER_STEP = 6
+# ζ is a difference of sums over all earlier steps, so their number costs digits. These are left.
+_SPARE_DIGITS = 2.3
+
+# Within a run of equal steps the moments change slowly. They are computed at this many steps from
+# its start, and then at steps whose distances from the start grow by this factor.
+_FIRST_OF_A_RUN = 8
+_RUN_SPACING = 1.25
+
+
+class MatchedSteps(NamedTuple):
+    """The law of the paths on one grid, apart from the size of each step's ξ."""
+
+    response: Response  # its weights and `same_step` include `noise_scale`
+    steps: Records  # shape (steps,), of the dtype STEP
+
+
+def _fractional_terms(H: float, grid: TimeGrid) -> PointMasses:
+    T = grid.times[-1]
+    digits = _SPARE_DIGITS + math.log10(np.max(grid.times[1:] / grid.widths))
+    x, w = fractional_sum(H, _LARGEST_RATE_PER_STEP * T / grid.lengths[0], digits, T)
+
+    # The slowest terms are linear in time to all those digits, so one at their mean rate will do.
+    linear = x * T < 10 ** (-digits / 2)
+    weight = w[linear].sum()
+    node = abs(w[linear] @ x[linear] / weight)
+    return PointMasses(np.append(node, x[~linear]), np.append(weight, w[~linear]))
+
+
+def _sampled_steps(grid: TimeGrid, curve: Regimes) -> Indices:
+    """The steps at which to compute the moments. They include both ends of each run."""
+    step = np.arange(len(grid))
+    starts_run = np.diff(grid.length_of_step, prepend=-1) != 0
+    starts_run |= np.diff(curve.of_cell, prepend=-1) != 0
+    place = step - np.maximum.accumulate(np.where(starts_run, step, 0))
+
+    rank = np.floor(np.log1p(place) / math.log(_RUN_SPACING))
+    new_rank = np.diff(rank, prepend=-1) != 0
+    ends_run = np.append(starts_run[1:], True)
+    return np.flatnonzero((place < _FIRST_OF_A_RUN) | new_rank | ends_run)
+
+
+def _solve_cubic(third_moment: Array) -> Array:
+    """The m with 6m + 2m³ = third_moment. With m = 2 sinh θ the left side is 4 sinh 3θ."""
+    return 2 * np.sinh(np.arcsinh(third_moment / 4) / 3)
+
+
+def _clipped_beta(wanted_m: Array, p: Array, a: Array, e: Array) -> Array:
+    """The β nearest to (m - pa) / e for which p² + β² + (pa + βe)² is at most one."""
+    centre = -p * a * e / (1 + e * e)
+    squared_radius = centre**2 + (1 - p * p * (1 + a * a)) / (1 + e * e)
+    radius = np.sqrt(np.maximum(squared_radius, 0))
+    return np.clip((wanted_m - p * a) / np.maximum(e, 1e-100), centre - radius, centre + radius)
+
+
+@one_blas_thread
+def matched_steps(
+    model: Parameters, rule: ExponentialSum | None, grid: TimeGrid, xi: Array
+) -> MatchedSteps:
+    """The coefficients of the module's docstring. `xi` is the integral of ξ over each step."""
+    from .loops import covariances, sums_over_earlier_steps
+
+    curve = regimes(grid.times, xi)
+    sampled = _sampled_steps(grid, curve)
+    dt = grid.widths[sampled]
+    moments = cell_moments(model, rule, grid.times[sampled], dt)
+    moments = with_regimes(moments, model, rule, grid.times[sampled], dt, curve)
+
+    def at_all_steps(values: Array) -> Array:
+        return np.interp(np.arange(len(grid)), sampled, values)
+
+    nodes, weights = (rule.nodes, rule.weights) if rule else _fractional_terms(model.H, grid)
+    tables = response(nodes, noise_scale(model) * weights, grid.lengths)
+    work = len(grid) * len(tables.weights) ** 2
+    check.integer("steps × (nodes of rule slower than a step)²", work, MAX_COVARIANCE_WORK)
+
+    layout = (tables, grid.lengths, grid.length_of_step)
+    v_hat, with_states = covariances(*layout)
+    a = (tables.same_step / np.sqrt(grid.lengths))[grid.length_of_step] / 2
+
+    def earlier_sums(rho_c: Array) -> tuple[Array, Array]:
+        levels = rho_c * np.exp(-v_hat / 8)
+        by_regime = (curve.of_cell, curve.ratios)
+        return sums_over_earlier_steps(*layout, with_states, levels, *by_regime, sampled)
+
+    _, scheme_A = earlier_sums(np.zeros(len(grid)))
+    one_plus_zeta = 2 * np.exp(-v_hat[sampled]) * (moments.A - scheme_A) / dt
+    e = np.sqrt(at_all_steps(np.log(np.maximum(one_plus_zeta, 1)) / 4))
+
+    c = at_all_steps(np.exp(v_hat[sampled] / 8) * moments.volatility)
+    largest_p = 1 / np.sqrt(1 + a * a)
+    p = np.clip(model.rho * c * np.exp(e * e / 2), -largest_p, largest_p)
+
+    # The step's own third moment is the model's, less what the earlier steps give with this p.
+    scheme_B, _ = earlier_sums(p * np.exp(-e * e / 2))
+    missing = 3 * np.exp(-3 * v_hat[sampled] / 8) * (model.rho * moments.B - scheme_B) / np.sqrt(dt)
+    third_moment = at_all_steps(missing) * np.exp(-1.5 * e * e)
+
+    beta = _clipped_beta(_solve_cubic(third_moment), p, a, e)
+    m = p * a + beta * e
+
+    steps = np.empty(len(grid), STEP)
+    steps["v_hat"] = v_hat
+    steps["a"] = a
+    steps["e"] = e
+    steps["p"] = p
+    steps["beta"] = beta
+    steps["gamma_squared"] = np.maximum(1 - p * p - beta * beta - m * m, 0)
+    steps["m"] = m
+    steps["lost_skew"] = third_moment - (6 * m + 2 * m**3)
+    return MatchedSteps(tables, steps)
