@@ -98,8 +98,62 @@ def rough_integrals(model: Parameters, horizons: Array) -> Array:
     return integrals
 
 
+class _Differentiated(NamedTuple):
+    """Values, with their derivatives along one more axis: N in log x, and then N in log w."""
+
+    values: Array
+    gradient: Array
+
+    @classmethod
+    def of(cls, values: Array, in_log_nodes: Array, in_log_weights: Array) -> "_Differentiated":
+        return cls(values, np.concatenate([in_log_nodes, in_log_weights], axis=-1))
+
+
+class _Gaussian(NamedTuple):
+    """A rule's g(u), C(s, s + u) and v(s). They broadcast to (horizons, times, lags)."""
+
+    kernel: _Differentiated
+    covariance: _Differentiated
+    variance: _Differentiated
+
+
+def _gaussian(x: Array, w: Array, s: Array, u: Array) -> _Gaussian:
+    """At the times s, of the shape (horizons, times), and the lags u that go with each.
+
+    The factors have the covariances Dᵢⱼ = ∫₀ˢ exp(-(xᵢ + xⱼ) r) dr. With tᵢ = wᵢ exp(-xᵢu),
+
+        g = Σ tᵢ,        C = Σ tᵢ Dᵢⱼ wⱼ,        v = Σ wᵢ Dᵢⱼ wⱼ.
+    """
+    rates = x[:, None] + x
+    times = s[..., None, None]
+    factor_covariances = decay_integral(rates, times)  # D, shape (horizons, times, N, N)
+    their_slopes = -special.gammainc(2, rates * times) / rates**2  # in the rate
+
+    # Each factor's covariance with Y at s, which is Σ Dᵢⱼ wⱼ, and its slope in the rates.
+    with_Y = (factor_covariances @ w)[:, :, None]
+    slope_with_Y = (their_slopes @ w)[:, :, None]
+
+    exponents = x * u[..., None]
+    terms = w * np.exp(-exponents)  # t, shape (horizons, times, lags, N)
+    terms_in_log_nodes = -exponents * terms
+
+    # A node or a weight enters C twice: as the index i, and as the index j.
+    through_rates = x * (terms * slope_with_Y + w * (terms @ their_slopes))
+    return _Gaussian(
+        kernel=_Differentiated.of(terms.sum(axis=-1), terms_in_log_nodes, terms),
+        covariance=_Differentiated.of(
+            np.sum(terms * with_Y, axis=-1),
+            in_log_nodes=terms_in_log_nodes * with_Y + through_rates,
+            in_log_weights=terms * with_Y + w * (terms @ factor_covariances),
+        ),
+        variance=_Differentiated.of(
+            with_Y @ w, in_log_nodes=2 * x * w * slope_with_Y, in_log_weights=2 * w * with_Y
+        ),
+    )
+
+
 class RuleIntegrals:
-    """The same for a rule, with d = 1, by a product rule in s and the lag u = t - s."""
+    """The four integrals for a rule, with d = 1, by a product rule in s and the lag u = t - s."""
 
     def __init__(self, horizons: Array) -> None:
         self._s = np.outer(horizons, _EARLIER_TIMES.nodes)  # (horizons, times)
@@ -112,51 +166,33 @@ class RuleIntegrals:
         # (horizons, times, 2, lags): the weights without and with the factor (t - s) / τ.
         self._weights = np.stack([ds_du, with_lag], axis=2)
 
+    def _integrate(self, values: Array) -> Array:
+        """Without and with the lag's factor, in the shape (horizons, 2, 1)."""
+        return (self._weights @ values[..., None]).sum(axis=1)
+
+    def _integrate_gradient(self, factor: Array, of: _Differentiated) -> Array:
+        """The same for `factor` times a gradient, in the shape (horizons, 2, 2N)."""
+        gradient = np.broadcast_to(of.gradient, (*factor.shape, of.gradient.shape[-1]))
+        return ((self._weights * factor[:, :, None]) @ gradient).sum(axis=1)
+
     def __call__(self, x: Array, w: Array) -> Array:
-        """In the shape (horizons, 4, 1 + 2N): each value, and its derivatives in log x and log w.
+        """In the shape (horizons, 4, 1 + 2N): each value, and its gradient."""
+        kernel, covariance, variance = _gaussian(x, w, self._s, self._u)
+        growth = np.exp(covariance.values / 2 - variance.values / 8)
+        B = kernel.values * growth
+        A = np.expm1(covariance.values)
 
-        With Dᵢⱼ(s) = ∫₀ˢ exp(-(xᵢ + xⱼ) r) dr, the covariance is C = Σ wᵢ exp(-xᵢu) Dᵢⱼ wⱼ.
-        """
-        s = self._s[..., None, None]
-        rates = x[:, None] + x
-        D = decay_integral(rates, s)  # (horizons, times, N, N)
-        D_slope = -special.gammainc(2, rates * s) / rates**2  # in the rate
-        Dw = D @ w
-        D_slope_w = D_slope @ w
+        # The chain rule: dB = growth dg + B dC / 2 - B dv / 8, and dA = (1 + A) dC.
+        gradient_of_B = (
+            self._integrate_gradient(growth, kernel)
+            + self._integrate_gradient(B / 2, covariance)
+            - self._integrate_gradient(B / 8, variance)
+        )
+        gradient_of_A = self._integrate_gradient(1 + A, covariance)
 
-        # Derivatives lie along the last axis: N in log x, and then N in log w.
-        v = Dw @ w
-        dv = np.concatenate([2 * x * w * D_slope_w, 2 * w * Dw], axis=-1)
-
-        xu = x * self._u[..., None]
-        terms = w * np.exp(-xu)  # (horizons, times, lags, N)
-        g = terms @ np.ones(len(x))
-        C = (terms @ Dw[..., None])[..., 0]
-        B_over_g = np.exp(C / 2 - v[..., None] / 8)
-        xu_terms = xu * terms
-
-        # C and g are linear in the terms, so the sums over the lags come first. Each result has
-        # the shape (horizons, times, 2, 2N), where the 2 is without and with the lag's factor.
-        def sum_of_dg(weights: Array) -> Array:
-            return np.concatenate([-weights @ xu_terms, weights @ terms], axis=-1)
-
-        def sum_of_dC(weights: Array) -> Array:
-            plain = weights @ terms
-            through_rates = x * (plain * D_slope_w[:, :, None] + w * (plain @ D_slope))
-            in_x = through_rates - (weights @ xu_terms) * Dw[:, :, None]
-            return np.concatenate([in_x, plain * Dw[:, :, None] + w * (plain @ D)], axis=-1)
-
-        def weighted(values: Array) -> Array:
-            return self._weights * values[:, :, None]
-
-        weighted_B = weighted(g * B_over_g)
-        B = weighted_B.sum(axis=-1, keepdims=True)
-        dB = sum_of_dg(weighted(B_over_g)) + sum_of_dC(weighted_B) / 2 - B * dv[:, :, None] / 8
-        A = weighted(np.expm1(C)).sum(axis=-1, keepdims=True)
-        dA = sum_of_dC(weighted(np.exp(C)))
-
-        by_kind = [np.concatenate(pair, axis=-1).sum(axis=1) for pair in ((B, dB), (A, dA))]
-        return np.stack(by_kind, axis=2).reshape(len(B), 4, -1)
+        of_B = np.concatenate([self._integrate(B), gradient_of_B], axis=-1)
+        of_A = np.concatenate([self._integrate(A), gradient_of_A], axis=-1)
+        return np.stack([of_B, of_A], axis=2).reshape(len(B), 4, -1)
 
 
 class _Problem:

@@ -54,6 +54,21 @@ class CellMoments(NamedTuple):
         """The same on cells of twice the length."""
         return CellMoments(*((means[::2] + means[1::2]) / 2 for means in self))
 
+    # What a scheme's cells must supply, if the Y that they see has the variance v̂. The docstring of
+    # `projected.cells` derives these three, and defines σ.
+
+    def volatility_factor(self, v_hat: Array) -> Array:
+        """c, which gives c σ the model's mean."""
+        return np.exp(v_hat / 8) * self.volatility
+
+    def skew_left(self, rho: float, from_earlier: Array, v_hat: Array, dt: Array) -> Array:
+        """The third moment, over E σ³, that is left once earlier cells have given this of ρB."""
+        return 3 * np.exp(-3 * v_hat / 8) * (rho * self.B - from_earlier) / np.sqrt(dt)
+
+    def squared_variance_left(self, from_earlier: Array, v_hat: Array, dt: Array) -> Array:
+        """1 + ζ: the part of E (∫V dt)², over E σ⁴, that is left once they have given this of A."""
+        return 2 * np.exp(-v_hat) * (self.A - from_earlier) / dt
+
 
 class Covariances(NamedTuple):
     """Of Y, at some times t and at the earlier times s = cut × FRACTIONS, where cut ≤ t."""

@@ -44,6 +44,10 @@ _LEAST_DECAY_MARGIN = 1
 # Ample for a panel that doubles u. Below the usual level, half as many will do.
 _POINTS_PER_PANEL = 24
 
+# By level, the groups of points that the interpolant gets beyond its least. From level 2 on each
+# has more than the one below, so that comparing two levels shows the interpolation's error too.
+_EXTRA_GROUPS = (0, 0, 1, 3, 5, 8, 12)
+
 
 def _starting_level(a: float, tol: float, maturities: int) -> int:
     if tol < _TIGHT_TOL and maturities > 1:
@@ -141,11 +145,9 @@ class Contour:
 
     def _interpolant(self, level: int) -> Interpolant:
         if level not in self._interpolants:
-            # Each level gets more points than the one before (0, 1, 3, 5, 8 or 12 more groups),
-            # so that comparing two levels shows the interpolation's error too. A start above the
-            # usual level is for the mesh's sake alone, and adds none.
+            # A start above the usual level is for the mesh's sake alone, and adds no points.
             refinements = level - max(self.first_level - _USUAL_LEVEL, 0)
-            extra_groups = refinements**2 // 3
+            extra_groups = _EXTRA_GROUPS[refinements]
             self._interpolants[level] = Interpolant(
                 self._riccati, self._a, self.truncation, level, extra_groups
             )

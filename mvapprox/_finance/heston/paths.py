@@ -46,7 +46,7 @@ then never negative, so the deficits come from the time step alone, and vanish w
 """
 
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.random import SeedSequence
@@ -54,7 +54,7 @@ from numpy.random import SeedSequence
 from mvapprox._base import checks as check
 from mvapprox._base.checks import Array
 from mvapprox._finance.options.paths import PathRequest, Paths
-from mvapprox._finance.options.steps import TimeGrid, choose_grid
+from mvapprox._finance.options.steps import TimeGrid, refine_until_unbiased
 from mvapprox._runtime import batches
 
 from .parameters import Parameters
@@ -86,12 +86,23 @@ _POINTS_PER_CUT = 30  # by those measurements
 _TINY = 1e-300  # keeps 0 / 0 away where the curve is zero
 
 
+class _JudgedGrid(NamedTuple):
+    grid: TimeGrid
+    bias: Array
+
+
+def _chosen_grid(model: Parameters, request: PathRequest) -> TimeGrid:
+    def judged(grid: TimeGrid, variances: Array) -> _JudgedGrid:
+        return _JudgedGrid(grid, estimated_bias(model, request.rule, grid, variances))
+
+    variances = partial(mean_integrals, model, request.rule)
+    return refine_until_unbiased(request.T, request.dates, variances, judged).grid
+
+
 def stored_paths(model: Parameters, request: PathRequest, seed: SeedSequence) -> Paths:
     """The paths of `RoughHeston.simulate`."""
     if request.steps is None:
-        variances = partial(mean_integrals, model, request.rule)
-        bias = partial(estimated_bias, model, request.rule)
-        grid = choose_grid(request.T, request.dates, variances, bias)
+        grid = _chosen_grid(model, request)
     else:
         counts = np.full(request.dates, request.steps // request.dates)
         grid = TimeGrid.even_between_dates(request.T, counts)

@@ -8,7 +8,7 @@ longer than 1/n of the time to that date, or holds much more than 1/n of the var
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Protocol, Self, TypeVar
 
 import numpy as np
 
@@ -93,8 +93,17 @@ class TimeGrid:
 
 # E ∫V dt over each step of a grid.
 Variances = Callable[[TimeGrid], Array]
-# From a grid and those variances, the estimated bias in the volatilities at each date.
-Bias = Callable[[TimeGrid, Array], Array]
+
+
+class JudgedScheme(Protocol):
+    """A model's scheme on one grid."""
+
+    @property
+    def bias(self) -> Array:
+        """Its estimated bias in the volatilities at each date."""
+
+
+_Scheme = TypeVar("_Scheme", bound=JudgedScheme)
 
 
 def _least_from_here_on(limits: Array) -> Array:
@@ -141,13 +150,19 @@ def resolved_grid(
     return grid, variances(grid)
 
 
-def choose_grid(T: float, dates: int, variances: Variances, bias: Bias) -> TimeGrid:
-    """Raise the dates' resolutions until the bias is small at all of them, or else warn."""
+def refine_until_unbiased(
+    T: float, dates: int, variances: Variances, scheme_on: Callable[[TimeGrid, Array], _Scheme]
+) -> _Scheme:
+    """Raise the dates' resolutions until the bias is small at all of them, or else warn.
+
+    `scheme_on` takes a grid and its steps' variances.
+    """
     resolutions = np.full(dates, float(_FIRST_RESOLUTION))
 
     for _ in range(_MOST_ROUNDS):
         grid, by_step = resolved_grid(T, resolutions, variances)
-        estimates = bias(grid, by_step)
+        scheme = scheme_on(grid, by_step)
+        estimates = scheme.bias
 
         # A late date has a high resolution anyway, as each interval has at least one step.
         present = np.maximum(resolutions, grid.dates / _longest_so_far(grid))
@@ -160,7 +175,7 @@ def choose_grid(T: float, dates: int, variances: Variances, bias: Bias) -> TimeG
         resolutions = np.where(improvable, raised, resolutions)
 
     _warn_of_bias(grid, estimates)
-    return grid
+    return scheme
 
 
 def _longest_so_far(grid: TimeGrid) -> Array:

@@ -1,46 +1,64 @@
 """Stored paths by the step of `step`, on a grid that is chosen for the dates."""
 
+from dataclasses import dataclass
+from functools import partial
+from typing import Self
+
 import numpy as np
 from numpy.random import SeedSequence
 
 from mvapprox._base.checks import Array
 from mvapprox._finance.bergomi.parameters import Parameters, integrated_xi
 from mvapprox._finance.options.paths import PathRequest, Paths
-from mvapprox._finance.options.steps import TimeGrid, choose_grid
+from mvapprox._finance.options.steps import TimeGrid, refine_until_unbiased
+from mvapprox._kernels.kernels import ExponentialSum
 
 from .step import MatchedSteps, matched_steps
 from .step_bias import matched_bias
 
 
+@dataclass(frozen=True)
+class MatchedScheme:
+    """The matched step on one grid."""
+
+    grid: TimeGrid
+    xi: Array  # the integral of the forward variance over each step
+    law: MatchedSteps
+
+    @classmethod
+    def on_grid(
+        cls, model: Parameters, rule: ExponentialSum | None, grid: TimeGrid, xi: Array
+    ) -> Self:
+        return cls(grid, xi, matched_steps(model, rule, grid, xi))
+
+    @property
+    def bias(self) -> Array:
+        return matched_bias(self.law.steps, self.grid, self.xi)
+
+    def paths(self, request: PathRequest, seed: SeedSequence) -> Paths:
+        """Simulate on all cores."""
+        from mvapprox._runtime.lanes import seed_lanes
+
+        from .loops import fill_paths
+
+        grid = self.grid
+        steps = self.law.steps
+        sigma0 = np.sqrt(self.xi) * np.exp(-steps["v_hat"] / 4 - steps["e"] ** 2)
+        layout = (self.law.response, grid.lengths, grid.length_of_step, grid.last_steps)
+        interval = request.T / request.dates
+
+        def fill_batch(batch_seed: SeedSequence, *stored: Array) -> None:
+            fill_paths(seed_lanes(batch_seed), *layout, steps, sigma0, interval, *stored)
+
+        return request.fill(fill_batch, seed, len(grid))
+
+
 def matched_paths(model: Parameters, request: PathRequest, seed: SeedSequence) -> Paths:
-    """Choose the steps, and simulate on all cores."""
-    tried: list[tuple[MatchedSteps, Array]] = []
+    """Choose the steps, and simulate."""
 
     def variances(grid: TimeGrid) -> Array:
         return integrated_xi(model, grid.times)
 
-    def bias(grid: TimeGrid, xi: Array) -> Array:
-        law = matched_steps(model, request.rule, grid, xi)
-        tried[:] = [(law, xi)]  # the last grid that is judged is the one that is chosen
-        return matched_bias(law.steps, grid, xi)
-
-    grid = choose_grid(request.T, request.dates, variances, bias)
-    return paths_on_grid(*tried[0], grid, request, seed)
-
-
-def paths_on_grid(
-    law: MatchedSteps, xi: Array, grid: TimeGrid, request: PathRequest, seed: SeedSequence
-) -> Paths:
-    """`xi` is the integral of the forward variance over each step."""
-    from mvapprox._runtime.lanes import seed_lanes
-
-    from .loops import fill_paths
-
-    sigma0 = np.sqrt(xi) * np.exp(-law.steps["v_hat"] / 4 - law.steps["e"] ** 2)
-    layout = (law.response, grid.lengths, grid.length_of_step, grid.last_steps)
-    interval = request.T / request.dates
-
-    def fill_batch(batch_seed: SeedSequence, *stored: Array) -> None:
-        fill_paths(seed_lanes(batch_seed), *layout, law.steps, sigma0, interval, *stored)
-
-    return request.fill(fill_batch, seed, len(grid))
+    scheme_on = partial(MatchedScheme.on_grid, model, request.rule)
+    scheme = refine_until_unbiased(request.T, request.dates, variances, scheme_on)
+    return scheme.paths(request, seed)

@@ -108,59 +108,102 @@ def _clipped_beta(wanted_m: Array, p: Array, a: Array, e: Array) -> Array:
     return np.clip((wanted_m - p * a) / np.maximum(e, 1e-100), centre - radius, centre + radius)
 
 
+class _Moments:
+    """What each step must supply of the model's moments, once the earlier steps have given theirs.
+
+    The moments are computed at the sampled steps, and interpolated between them. Every attribute
+    and result has the shape (steps,), apart from `tables`.
+    """
+
+    def __init__(
+        self, model: Parameters, rule: ExponentialSum | None, grid: TimeGrid, xi: Array
+    ) -> None:
+        from .loops import covariances
+
+        self._rho = model.rho
+        self._grid = grid
+        self._curve = regimes(grid.times, xi)
+        self._sampled = _sampled_steps(grid, self._curve)
+        self._dt = grid.widths[self._sampled]
+
+        starts = grid.times[self._sampled]
+        on_flat_curve = cell_moments(model, rule, starts, self._dt)
+        self._of_model = with_regimes(on_flat_curve, model, rule, starts, self._dt, self._curve)
+
+        nodes, weights = (rule.nodes, rule.weights) if rule else _fractional_terms(model.H, grid)
+        self.tables = response(nodes, noise_scale(model) * weights, grid.lengths)
+        work = len(grid) * len(self.tables.weights) ** 2
+        check.integer("steps × (nodes of rule slower than a step)²", work, MAX_COVARIANCE_WORK)
+
+        self.v_hat, self._with_states = covariances(self.tables, grid.lengths, grid.length_of_step)
+
+    def _at_all_steps(self, values: Array) -> Array:
+        return np.interp(np.arange(len(self._grid)), self._sampled, values)
+
+    def _from_earlier_steps(self, rho_c: Array) -> tuple[Array, Array]:
+        """Their parts of ρB and of A, at the sampled steps. The second does not depend on ρc."""
+        from .loops import sums_over_earlier_steps
+
+        return sums_over_earlier_steps(
+            self.tables,
+            self._grid.lengths,
+            self._grid.length_of_step,
+            self._with_states,
+            rho_c * np.exp(-self.v_hat / 8),
+            self._curve.of_cell,
+            self._curve.ratios,
+            self._sampled,
+        )
+
+    def volatility_factor(self) -> Array:
+        """c."""
+        return self._at_all_steps(self._of_model.volatility_factor(self.v_hat[self._sampled]))
+
+    def log_squared_variance_left(self) -> Array:
+        """log(1 + ζ). Noise can only add to the variance, so a negative ζ counts as zero."""
+        _, scheme_A = self._from_earlier_steps(np.zeros(len(self._grid)))
+        left = self._of_model.squared_variance_left(scheme_A, self.v_hat[self._sampled], self._dt)
+        return self._at_all_steps(np.log(np.maximum(left, 1)))
+
+    def skew_left(self, rho_c: Array) -> Array:
+        """The third moment over E σⱼ³, if the steps have these correlations with W."""
+        scheme_B, _ = self._from_earlier_steps(rho_c)
+        left = self._of_model.skew_left(self._rho, scheme_B, self.v_hat[self._sampled], self._dt)
+        return self._at_all_steps(left)
+
+
 @one_blas_thread
 def matched_steps(
     model: Parameters, rule: ExponentialSum | None, grid: TimeGrid, xi: Array
 ) -> MatchedSteps:
     """The coefficients of the module's docstring. `xi` is the integral of ξ over each step."""
-    from .loops import covariances, sums_over_earlier_steps
+    moments = _Moments(model, rule, grid, xi)
 
-    curve = regimes(grid.times, xi)
-    sampled = _sampled_steps(grid, curve)
-    dt = grid.widths[sampled]
-    moments = cell_moments(model, rule, grid.times[sampled], dt)
-    moments = with_regimes(moments, model, rule, grid.times[sampled], dt, curve)
+    # How much z and ε move log σ: a and e.
+    vol_per_z = (moments.tables.same_step / np.sqrt(grid.lengths))[grid.length_of_step] / 2
+    vol_per_epsilon = np.sqrt(moments.log_squared_variance_left() / 4)
+    mean_sigma_ratio = np.exp(-(vol_per_epsilon**2) / 2)  # E σ / E σⱼ
 
-    def at_all_steps(values: Array) -> Array:
-        return np.interp(np.arange(len(grid)), sampled, values)
+    # How much they move the spot: p and β.
+    largest = 1 / np.sqrt(1 + vol_per_z**2)
+    wanted = model.rho * moments.volatility_factor() / mean_sigma_ratio
+    spot_per_z = np.clip(wanted, -largest, largest)
 
-    nodes, weights = (rule.nodes, rule.weights) if rule else _fractional_terms(model.H, grid)
-    tables = response(nodes, noise_scale(model) * weights, grid.lengths)
-    work = len(grid) * len(tables.weights) ** 2
-    check.integer("steps × (nodes of rule slower than a step)²", work, MAX_COVARIANCE_WORK)
+    wanted_skew = moments.skew_left(spot_per_z * mean_sigma_ratio) * mean_sigma_ratio**3
+    wanted_covariance = _solve_cubic(wanted_skew)
+    spot_per_epsilon = _clipped_beta(wanted_covariance, spot_per_z, vol_per_z, vol_per_epsilon)
 
-    layout = (tables, grid.lengths, grid.length_of_step)
-    v_hat, with_states = covariances(*layout)
-    a = (tables.same_step / np.sqrt(grid.lengths))[grid.length_of_step] / 2
-
-    def earlier_sums(rho_c: Array) -> tuple[Array, Array]:
-        levels = rho_c * np.exp(-v_hat / 8)
-        by_regime = (curve.of_cell, curve.ratios)
-        return sums_over_earlier_steps(*layout, with_states, levels, *by_regime, sampled)
-
-    _, scheme_A = earlier_sums(np.zeros(len(grid)))
-    one_plus_zeta = 2 * np.exp(-v_hat[sampled]) * (moments.A - scheme_A) / dt
-    e = np.sqrt(at_all_steps(np.log(np.maximum(one_plus_zeta, 1)) / 4))
-
-    c = at_all_steps(np.exp(v_hat[sampled] / 8) * moments.volatility)
-    largest_p = 1 / np.sqrt(1 + a * a)
-    p = np.clip(model.rho * c * np.exp(e * e / 2), -largest_p, largest_p)
-
-    # The step's own third moment is the model's, less what the earlier steps give with this p.
-    scheme_B, _ = earlier_sums(p * np.exp(-e * e / 2))
-    missing = 3 * np.exp(-3 * v_hat[sampled] / 8) * (model.rho * moments.B - scheme_B) / np.sqrt(dt)
-    third_moment = at_all_steps(missing) * np.exp(-1.5 * e * e)
-
-    beta = _clipped_beta(_solve_cubic(third_moment), p, a, e)
-    m = p * a + beta * e
+    # The covariance of those two moves is m. What they leave of the spot's variance is γ².
+    covariance = spot_per_z * vol_per_z + spot_per_epsilon * vol_per_epsilon
+    explained = spot_per_z**2 + spot_per_epsilon**2 + covariance**2
 
     steps = np.empty(len(grid), STEP)
-    steps["v_hat"] = v_hat
-    steps["a"] = a
-    steps["e"] = e
-    steps["p"] = p
-    steps["beta"] = beta
-    steps["gamma_squared"] = np.maximum(1 - p * p - beta * beta - m * m, 0)
-    steps["m"] = m
-    steps["lost_skew"] = third_moment - (6 * m + 2 * m**3)
-    return MatchedSteps(tables, steps)
+    steps["v_hat"] = moments.v_hat
+    steps["a"] = vol_per_z
+    steps["e"] = vol_per_epsilon
+    steps["p"] = spot_per_z
+    steps["beta"] = spot_per_epsilon
+    steps["gamma_squared"] = np.maximum(1 - explained, 0)
+    steps["m"] = covariance
+    steps["lost_skew"] = wanted_skew - (6 * covariance + 2 * covariance**3)
+    return MatchedSteps(moments.tables, steps)

@@ -71,6 +71,7 @@ class BandTask:
     """What to sample for one band."""
 
     scheme: Callable[[int], Projection]  # by the number of steps
+    first_steps: int
     k: Array  # the knots
     sign: float
     aim: float  # the log-strike for the importance sampling
@@ -80,7 +81,7 @@ class BandTask:
 
     def run(self, sampled_sign: float, rng: np.random.Generator) -> BandSample:
         """From options of `sampled_sign`. If that is not `sign`, parity turns them into those."""
-        effort = self.target.first_effort
+        effort = self.target.first_effort(self.first_steps)
         sampler = Sampler.plain(self.scheme(effort.steps), sampled_sign)
         sampler = sampler.with_importance_shift(self.aim, rng)
 

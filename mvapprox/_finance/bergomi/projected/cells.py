@@ -98,15 +98,14 @@ def coefficients(
     # The correction divides by powers of R. So near |ρ| = 1 we lower c until r is at least 1 / n.
     # δ is computed from the lowered c, and restores the third moment that this costs.
     largest_c = np.sqrt((1 - 1 / n) / (rho**2 * (1 + a * a) + 1e-100))
-    c = np.minimum(np.exp(v_hat / 8) * moments.volatility, largest_c)
+    c = np.minimum(moments.volatility_factor(v_hat), largest_c)
     rho_c = rho * c
     r = 1 - rho_c**2 * (1 + a * a)
 
     own_third_moment = rho_c**3 * (6 * a + 8 * a**3) + 6 * a * rho_c * r
     growth = np.exp(C_hat / 2) * np.sqrt(xi_ratios)
-    scheme_B = _sum_over_earlier_cells(growth * b * (c * np.sqrt(dt) * np.exp(-v_hat / 8)))
-    missing_B = (moments.B - scheme_B) / np.sqrt(dt)
-    missing_A = (moments.A - _sum_over_earlier_cells(growth * growth * dt)) / dt
+    scheme_B = _sum_over_earlier_cells(growth * b * (rho_c * np.sqrt(dt) * np.exp(-v_hat / 8)))
+    scheme_A = _sum_over_earlier_cells(growth * growth * dt)
 
     cells = np.empty(n, CELL)
     cells["sigma0"] = np.exp(-v_hat / 4)
@@ -114,8 +113,8 @@ def coefficients(
     cells["rho_c"] = rho_c
     cells["r"] = r
     cells["kappa"] = (rho_c * a) ** 3 / 3
-    cells["delta"] = 3 * rho * np.exp(-3 * v_hat / 8) * missing_B - own_third_moment
-    cells["zeta"] = 2 * np.exp(-v_hat) * missing_A - 1
+    cells["delta"] = moments.skew_left(rho, scheme_B, v_hat, dt) - own_third_moment
+    cells["zeta"] = moments.squared_variance_left(scheme_A, v_hat, dt) - 1
     return Coefficients(b, cells)
 
 

@@ -17,7 +17,6 @@ from .sampling import MOST_POINTS
 
 DEFAULT_TOL = 2e-4  # in volatility
 
-FIRST_STEPS = 2 * EQUAL_CELLS
 _FIRST_POINTS = 512
 _FIRST_POINTS_IF_TIGHT = 2048  # for a tol below half the default, which 512 would seldom reach
 _FEWEST_COPIES = 24  # fewer would leave room for more points, but give a vaguer standard error
@@ -34,8 +33,14 @@ _MOST_STEPS_WITH_EVENTS = 1024  # the two limits above grow with the cells that 
 # The knots of a band. More cost time on every path, and fewer leave more to the interpolation.
 _KNOTS = 14
 _KNOTS_IF_TIGHT = 20
-_RELAXED_BELOW_IF_PROMISED = 0.6  # the weight below which a knot may exceed a given tol
 _KNOT_MARGIN = 0.95  # the share of tol that a knot may use; the rest is for the interpolation
+
+# A band answers for the full accuracy where it has at least this weight. The default takes 1, as a
+# band's outer edge is the dearest part of it.
+_FULL_WEIGHT_IF_PROMISED = 0.6
+# Below that, the error may grow like the weight to minus this power. Bands are blended by their
+# precision, so the neighbour then takes over.
+_RELAXING_POWER = 4
 
 _BIAS_SHARE = 0.7  # of the allowed error: a larger share takes fewer steps and more paths
 _NOISE_SHARE = 1 - _BIAS_SHARE
@@ -81,7 +86,8 @@ class Target:
     tol: float
     budget: int
     most_steps: int
-    first_effort: Effort
+    first_points: int
+    first_copies: int
     is_promised: bool = False  # whether a miss gives a warning
 
     @property
@@ -89,26 +95,24 @@ class Target:
         return _KNOTS_IF_TIGHT if self.tol < DEFAULT_TOL / 2 else _KNOTS
 
     def allowed_errors(self, weights: Array) -> Array:
-        """In the volatilities at a band's knots, where it has these weights.
+        """In the volatilities at a band's knots, where it has these weights."""
+        full_weight = _FULL_WEIGHT_IF_PROMISED if self.is_promised else 1
+        share_of_full_weight = np.minimum(weights / full_weight, 1)
+        return _KNOT_MARGIN * self.tol / share_of_full_weight**_RELAXING_POWER
 
-        A band may err by more where it counts for less, as its neighbour then takes over. The
-        default relaxes that early, because a band's outer edge is the dearest part of it.
-        """
-        relaxed_below = _RELAXED_BELOW_IF_PROMISED if self.is_promised else 1
-        return _KNOT_MARGIN * self.tol * np.maximum(relaxed_below / weights, 1) ** 4
+    def first_effort(self, steps: int) -> Effort:
+        return Effort(steps, self.first_points, self.first_copies)
 
     def on_cells(self, cells: int) -> "Target":
         """For a partition of this many cells."""
         most_steps = min(self.most_steps * cells // EQUAL_CELLS, _MOST_STEPS_WITH_EVENTS)
-        first_effort = self.first_effort._replace(steps=2 * cells)
-        return replace(self, most_steps=most_steps, first_effort=first_effort)
+        return replace(self, most_steps=most_steps)
 
     @classmethod
     def best_effort(cls, tol: float = DEFAULT_TOL) -> "Target":
         """Try for tol within the default's fixed amount of work."""
         copies = _FEWEST_COPIES_IF_LOOSE if tol > 2 * DEFAULT_TOL else _FEWEST_COPIES
-        first = Effort(FIRST_STEPS, _FIRST_POINTS, copies)
-        return cls(tol, _DEFAULT_BUDGET, _DEFAULT_MOST_STEPS, first)
+        return cls(tol, _DEFAULT_BUDGET, _DEFAULT_MOST_STEPS, _FIRST_POINTS, copies)
 
     @classmethod
     def required(cls, tol: float) -> "Target":
@@ -116,8 +120,7 @@ class Target:
         budget = _BUDGET_AT_DEFAULT_TOL * (DEFAULT_TOL / tol) ** 2
         budget = min(max(budget, _DEFAULT_BUDGET), _LARGEST_BUDGET)
         points = _FIRST_POINTS_IF_TIGHT if tol < DEFAULT_TOL / 2 else _FIRST_POINTS
-        first = Effort(FIRST_STEPS, points, _FEWEST_COPIES)
-        return cls(tol, int(budget), _MOST_STEPS, first, is_promised=True)
+        return cls(tol, int(budget), _MOST_STEPS, points, _FEWEST_COPIES, is_promised=True)
 
 
 def _needs_more_steps(found: Estimate, allowed: Array) -> bool:

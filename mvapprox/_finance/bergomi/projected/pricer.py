@@ -73,9 +73,10 @@ class Pricer:
         self._partition = partition_for(model, T)
         self._scheme = cache(partial(project_on, model, rule, self._partition))  # by the steps
         self._target = target.on_cells(len(self._partition))
+        self._first_steps = 2 * len(self._partition)  # the coarse grid is then the partition
 
         with one_blas_thread:
-            first_scheme = self._scheme(self._target.first_effort.steps)
+            first_scheme = self._scheme(self._first_steps)
         self._deviation = math.sqrt(first_scheme.total_variance)
         self._knot_scale = _KNOT_SCALE * first_scheme.typical_deviation
 
@@ -161,7 +162,16 @@ class Pricer:
         target = self._target
         k = band.knots(target.knots, self._knot_scale)
         allowed = target.allowed_errors(band.weights(k)) * math.sqrt(self._T)
-        task = BandTask(self._scheme, k, band.sign, band.aim, allowed, target, self._executor)
+        task = BandTask(
+            scheme=self._scheme,
+            first_steps=self._first_steps,
+            k=k,
+            sign=band.sign,
+            aim=band.aim,
+            allowed_errors=allowed,
+            target=target,
+            executor=self._executor,
+        )
 
         direct = task.run(band.sign, rng)
         if band.sign == PUT or self._model.rho <= 0:
