@@ -14,6 +14,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from mvapprox._base.checks import Array, Mask
+from mvapprox._finance.chains.robust import deviation, row_medians
 
 from .quotes import Quotes
 
@@ -31,7 +32,6 @@ _NEIGHBOUR_FACTOR = 4  # and by this many times what either of its neighbours do
 _POOR_FIT = 0.01
 _ODD_FACTOR = 1.4
 
-_DEVIATION_PER_MEDIAN = 1.48  # of the absolute values of a normal sample
 # A quote's *leverage* is the share of its own error by which it moves the fit there. Below this,
 # leaving it out hardly changes the others' errors.
 _LOW_LEVERAGE = 0.05
@@ -52,8 +52,7 @@ def _local_medians(quotes: Quotes) -> Array:
         rows = rows[~wild[rows]]
         if len(rows) >= 3:  # a median of fewer could not tell which is wrong
             width = min(_NEIGHBOURHOOD, len(rows))
-            ordered = np.sort(sliding_window_view(vols[rows], width))
-            running = (ordered[:, width // 2] + ordered[:, (width - 1) // 2]) / 2
+            running = row_medians(sliding_window_view(vols[rows], width))
             medians[rows] = running[np.clip(np.arange(len(rows)) - width // 2, 0, len(running) - 1)]
     return medians
 
@@ -86,7 +85,7 @@ def _stand_out(quotes: Quotes, errors: Array, fitted: Mask, unknowns: int) -> tu
     """Which errors are far above their neighbours', and the size that an outlier must reach."""
     count = int(fitted.sum())
     overfitting = math.sqrt(count / max(count - unknowns, 1))
-    typical = _DEVIATION_PER_MEDIAN * float(np.median(np.abs(errors[fitted]))) * overfitting
+    typical = deviation(errors[fitted]) * overfitting
 
     isolated = np.abs(errors) > _NEIGHBOUR_FACTOR * _largest_neighbour(quotes, errors, fitted)
     return isolated, _TYPICAL_ERRORS * max(typical, _LEAST_TYPICAL_ERROR)

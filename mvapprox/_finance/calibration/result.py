@@ -10,7 +10,7 @@ from mvapprox._base.checks import Array, Mask
 from mvapprox._base.records import ArrayRecord, public, store
 from mvapprox._finance.model import Model
 from mvapprox._finance.options.curve import ForwardVariance
-from mvapprox._finance.options.smile import smile_axes
+from mvapprox._finance.options.smile import plotted_expiries, smile_axes
 
 from .unknowns import parameter_names
 
@@ -19,7 +19,6 @@ if TYPE_CHECKING:
 
 _Model_co = TypeVar("_Model_co", bound=Model, covariant=True)
 
-_MOST_PLOTTED_EXPIRIES = 6  # more would hide one another
 _MOST_DECIMALS = 4
 
 
@@ -158,9 +157,7 @@ class Fit(ArrayRecord, Generic[_Model_co]):
         T, k, quoted = self.quotes[:, known]
         fitted = self.implied_vols[known]
 
-        evenly_spread = np.linspace(0, 1, _MOST_PLOTTED_EXPIRIES)
-        shown_expiries = np.unique(np.quantile(np.unique(T), evenly_spread, method="nearest"))
-        for expiry in shown_expiries:
+        for expiry in plotted_expiries(T):
             rows = np.flatnonzero(expiry == T)
             rows = rows[np.argsort(k[rows])]
             (line,) = axes.plot(k[rows], fitted[rows], label=f"T = {expiry:.3g}")

@@ -13,7 +13,7 @@ from mvapprox._kernels.ranges import MATURITIES
 from .reasons import Reason, Reasons
 from .robust import group_medians, group_slices
 
-_AMOUNTS = (1e-50, 1e50)  # of a strike or a price, so that no weighted sum of squares overflows
+AMOUNTS = (1e-50, 1e50)  # of a strike or a price, so that no weighted sum of squares overflows
 MOST_RATE_TIMES_T = 50  # for the same reason
 
 # Two T are one expiry if they differ by less than both of these. A download can take minutes, but
@@ -39,9 +39,10 @@ class Chain:
     ask: Array
     mid: Array
     error: Array  # how far the mid may be from the value: half the spread, and never zero
+    errors_are_nominal: bool  # no quote has a spread, and the prices are not rounded
     expiries: Array  # shape (expiries,), increasing
     rates: Array  # shape (expiries,): the user's, or NaN
-    spot: float  # the user's, or NaN
+    spot: float | None
 
 
 class Pairs(NamedTuple):
@@ -53,6 +54,7 @@ class Pairs(NamedTuple):
     difference: Array  # call - put
     error: Array  # of that difference
     nearness: Array  # the cheaper price over the dearer: 1 at the money, in any units
+    weight: Array  # in a mean of the forwards
 
     def only(self, chosen: Mask | Indices | slice) -> "Pairs":
         return Pairs._make(column[chosen] for column in self)
@@ -85,7 +87,7 @@ def _optional(name: str, value: object, limits: tuple[float, float]) -> Array:
     return np.array(np.nan) if value is None else _column(name, value, limits)
 
 
-def tick(prices: Array) -> float:
+def _tick(prices: Array) -> float:
     """The decimal step to which the prices were rounded, or zero."""
     for step in _TICKS:
         remainders = np.abs(prices - step * np.round(prices / step))
@@ -108,13 +110,13 @@ def _number_strikes(expiry: Indices, strike: Array) -> Indices:
     return np.cumsum(new_expiry | new_strike) - 1
 
 
-def _mid_errors(bid: Array, ask: Array, expiry: Indices, count: int) -> Array:
+def _mid_errors(bid: Array, ask: Array, tick: float, expiry: Indices, count: int) -> Array:
     """A locked quote is no surer than its expiry's others, so it gets their median."""
     half_spreads = np.where(ask > bid, (ask - bid) / 2, np.nan)
     usual = group_medians(half_spreads, expiry, count)
     errors = np.where(ask > bid, half_spreads, usual[expiry])
 
-    rounding = np.maximum(tick(np.concatenate([bid, ask])) / 2, _SINGLE_PRECISION * ask)
+    rounding = np.maximum(tick / 2, _SINGLE_PRECISION * ask)
     return np.fmax(errors, rounding)
 
 
@@ -124,12 +126,12 @@ def read_chain(
     """Check the arguments of `implied_surface`, and leave out each row that is bad in itself."""
     table = check.broadcast(
         T=_column("T", T, MATURITIES),
-        strike=_column("strike", strike, _AMOUNTS),
+        strike=_column("strike", strike, AMOUNTS),
         kind=_signs(kind),
-        bid=_column("bid", bid, _AMOUNTS),
-        ask=_column("ask", ask, _AMOUNTS),
-        spot=_optional("spot", spot, _AMOUNTS),
-        rate=_optional("rate", rate, (-_AMOUNTS[1], _AMOUNTS[1])),
+        bid=_column("bid", bid, AMOUNTS),
+        ask=_column("ask", ask, AMOUNTS),
+        spot=_optional("spot", spot, AMOUNTS),
+        rate=_optional("rate", rate, (-AMOUNTS[1], AMOUNTS[1])),
     )
     maturities, strikes, signs, bids, asks, spots, rates = table.columns
     warn_if_percent("rate", rates[np.isfinite(rates)])
@@ -141,7 +143,7 @@ def read_chain(
     reasons.leave_out(bids == 0, Reason.ZERO_BID)
     reasons.leave_out(~_within(maturities, MATURITIES), Reason.OUT_OF_RANGE)
     for amounts in (strikes, bids, asks):
-        reasons.leave_out(~_within(amounts, _AMOUNTS), Reason.OUT_OF_RANGE)
+        reasons.leave_out(~_within(amounts, AMOUNTS), Reason.OUT_OF_RANGE)
     reasons.leave_out(bids > asks, Reason.CROSSED)
 
     rows = np.flatnonzero(reasons.kept())
@@ -160,7 +162,8 @@ def read_chain(
     if (np.abs(expiry_rates * expiries) > MOST_RATE_TIMES_T).any():
         check.refuse("rate", rate, f"a fraction, with |rate * T| at most {MOST_RATE_TIMES_T}")
 
-    spots = spots[_within(spots, _AMOUNTS)]
+    spots = spots[_within(spots, AMOUNTS)]
+    tick = _tick(np.concatenate([bids[rows], asks[rows]]))
     chain = Chain(
         row=rows,
         expiry=expiry,
@@ -170,10 +173,11 @@ def read_chain(
         bid=bids[rows],
         ask=asks[rows],
         mid=(bids[rows] + asks[rows]) / 2,
-        error=_mid_errors(bids[rows], asks[rows], expiry, count),
+        error=_mid_errors(bids[rows], asks[rows], tick, expiry, count),
+        errors_are_nominal=tick == 0 and np.array_equal(bids[rows], asks[rows]),
         expiries=expiries,
         rates=expiry_rates,
-        spot=float(np.median(spots)) if len(spots) else np.nan,
+        spot=float(np.median(spots)) if len(spots) else None,
     )
     return Reading(chain, reasons, table.shape)
 
@@ -193,12 +197,18 @@ def pair_up(chain: Chain) -> list[Pairs]:
 
     cheaper = np.minimum(chain.mid[call], chain.mid[put])
     dearer = np.maximum(chain.mid[call], chain.mid[put])
+    nearness = cheaper / dearer
+    error = chain.error[call] + chain.error[put]
+    # Quotes are wider in the money. If the errors do not show that, the nearness must.
+    weight = (nearness if chain.errors_are_nominal else 1) / error**2
+
     pairs = Pairs(
         call=call,
         put=put,
         strike=chain.strike[put],
         difference=chain.mid[call] - chain.mid[put],
-        error=chain.error[call] + chain.error[put],
-        nearness=cheaper / dearer,
+        error=error,
+        nearness=nearness,
+        weight=weight,
     )
     return [pairs.only(part) for part in group_slices(chain.expiry[put], len(chain.expiries))]

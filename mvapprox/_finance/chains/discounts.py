@@ -67,7 +67,7 @@ def rough_rate(pairs: list[Pairs], T: Array) -> float:
     return weighted_median(all_rates[plausible], np.concatenate(weights)[plausible])
 
 
-def _rate(pairs: Pairs, T: float, rough_discount: float) -> _Estimate:
+def expiry_rate(pairs: Pairs, T: float, rough_discount: float) -> _Estimate:
     """From one contract's pairs at one expiry."""
     count = len(pairs.strike)
     if count < 2:
@@ -99,7 +99,7 @@ def _rate(pairs: Pairs, T: float, rough_discount: float) -> _Estimate:
 
 def implied_rates(pairs: list[Pairs], T: Array, rough_discounts: Array) -> Rates:
     """The likeliest curve, if the rate is a Brownian motion in T that each expiry observes."""
-    estimates = [_rate(*expiry) for expiry in zip(pairs, T, rough_discounts, strict=True)]
+    estimates = [expiry_rate(*expiry) for expiry in zip(pairs, T, rough_discounts, strict=True)]
     rates, errors = np.array(estimates).T
     if np.isinf(errors).all():
         return Rates(np.zeros(len(T)), determined=False)

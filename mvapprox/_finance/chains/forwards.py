@@ -9,7 +9,8 @@ from mvapprox._base import checks as check
 from mvapprox._base.checks import Array, Mask
 
 from .chain import MOST_RATE_TIMES_T, Chain, Pairs, pair_up
-from .contracts import EXERCISE_ALLOWANCE, Contracts, find_contracts
+from .clusters import EXERCISE_ALLOWANCE
+from .contracts import Contracts, find_contracts
 from .discounts import implied_rates, look_american, rough_rate
 from .robust import deviation, weighted_median
 
@@ -46,7 +47,7 @@ def _discounts(rates: Array | float, T: Array) -> Array:
     return np.exp(-np.clip(rates * T, -MOST_RATE_TIMES_T, MOST_RATE_TIMES_T))
 
 
-def _own_pairs(pairs: Pairs, contracts: Contracts, T: float, discount: float) -> Pairs:
+def own_pairs(pairs: Pairs, contracts: Contracts, T: float, discount: float) -> Pairs:
     """The chosen cluster, and the pairs that early exercise may have moved out of it."""
     if contracts.own is None:
         return pairs.only(slice(0))
@@ -60,7 +61,7 @@ def _own_pairs(pairs: Pairs, contracts: Contracts, T: float, discount: float) ->
     return pairs.only(near)
 
 
-def _forward(pairs: Pairs, discount: float) -> _Forward:
+def mean_forward(pairs: Pairs, discount: float) -> _Forward:
     """The mean over the pairs nearest the money, without those far from their median."""
     nearest = pairs.only(np.argsort(-pairs.nearness)[:_NEAREST_PAIRS])
     forwards = nearest.forwards(discount)
@@ -68,11 +69,11 @@ def _forward(pairs: Pairs, discount: float) -> _Forward:
     scatter = deviation(forwards - centre)
 
     close = np.abs(forwards - centre) <= _AGREEMENT_DEVIATIONS * scatter
-    weights = close / nearest.error**2
+    weights = close * nearest.weight
     return _Forward(weights @ forwards / weights.sum(), scatter)
 
 
-def _fill_in(forwards: Array, discounts: Array, T: Array, spot: float) -> Array:
+def _fill_in(forwards: Array, discounts: Array, T: Array, spot: float | None) -> Array:
     """Give a forward to the expiries that have no pair, as far as that is sound.
 
     log(forward × discount) starts at log(spot), and falls with the dividends. It is interpolated,
@@ -81,7 +82,7 @@ def _fill_in(forwards: Array, discounts: Array, T: Array, spot: float) -> Array:
     known = forwards > 0
     times = T[known]
     levels = np.log(forwards[known] * discounts[known])
-    if not math.isnan(spot):
+    if spot is not None:
         times = np.append(0, times)
         levels = np.append(math.log(spot), levels)
     if len(times) == 0:
@@ -93,7 +94,7 @@ def _fill_in(forwards: Array, discounts: Array, T: Array, spot: float) -> Array:
     filled = np.exp(np.interp(T, times, levels)) * _discounts(-slope, beyond)
 
     reach = max(_REACH * span, _SHORTEST_YIELD_SPAN)
-    sound = (np.abs(beyond) <= reach) | (not math.isnan(spot))
+    sound = (np.abs(beyond) <= reach) | (spot is not None)
     return np.where(known, forwards, np.where(sound, filled / discounts, np.nan))
 
 
@@ -122,10 +123,10 @@ def apply_parity(chain: Chain) -> Parity:
         discounts = _discounts(rough_rate(pairs, T), T)
 
     contracts = find_contracts(pairs, T, discounts, chain.spot)
-    own = [_own_pairs(*expiry) for expiry in zip(pairs, contracts, T, discounts, strict=True)]
+    own = [own_pairs(*expiry) for expiry in zip(pairs, contracts, T, discounts, strict=True)]
     if not any(found.own for found in contracts):
         for other in (other for found in contracts for other in found.others):
-            if other.is_contract and not math.isnan(chain.spot):
+            if other.is_contract and chain.spot is not None:
                 allowed = f"near the forwards that the quotes imply, such as {other.forward:.6g}"
                 check.refuse("spot", chain.spot, allowed)
 
@@ -143,7 +144,7 @@ def apply_parity(chain: Chain) -> Parity:
     rivals = []
     for expiry, (candidates, discount) in enumerate(zip(own, discounts, strict=True)):
         if len(candidates.strike):
-            forward = _forward(candidates, discount)
+            forward = mean_forward(candidates, discount)
             forwards[expiry] = forward.value
 
             distances = np.abs(candidates.forwards(discount) - forward.value)
@@ -155,7 +156,7 @@ def apply_parity(chain: Chain) -> Parity:
             members = pairs[expiry].only(other.members)
             foreign[members.call] = True
             foreign[members.put] = True
-            rivals.append(Rival(expiry, _forward(members, discount).value, members))
+            rivals.append(Rival(expiry, mean_forward(members, discount).value, members))
 
     forwards = _fill_in(forwards, discounts, T, chain.spot)
     return Parity(forwards, discounts, confirmed, foreign & ~confirmed, rivals, doubts)

@@ -23,8 +23,14 @@ class Line(NamedTuple):
 
 def median(values: Array) -> float:
     """As np.median, which takes ten times as long on a short array."""
+    return float(row_medians(values))
+
+
+def row_medians(values: Array) -> Array:
+    """Along the last axis. np.median is slower on many short rows."""
     ordered = np.sort(values)
-    return float(ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
+    count = ordered.shape[-1]
+    return (ordered[..., count // 2] + ordered[..., (count - 1) // 2]) / 2
 
 
 def weighted_median(values: Array, weights: Array) -> float:

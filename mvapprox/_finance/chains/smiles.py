@@ -14,7 +14,7 @@ from mvapprox._finance.options import black
 from .chain import Chain
 from .forwards import Parity, Rival
 from .reasons import Reason, Reasons
-from .robust import group_medians, group_slices, median
+from .robust import group_medians, group_slices, median, row_medians
 
 _AT_THE_MONEY_QUOTES = 5  # their median gives a first σ, which two bad ones do not move
 _LEAST_CONFIRMED = 3  # fewer do not outline a smile
@@ -150,13 +150,6 @@ def _repeats(vols: Vols, confirmed: Mask, chain: Chain) -> Mask:
     return repeats
 
 
-def _middle(values: Array) -> Array:
-    """The median along the last axis. np.median is slower on many short rows."""
-    ordered = np.sort(values)
-    count = ordered.shape[-1]
-    return (ordered[..., count // 2] + ordered[..., (count - 1) // 2]) / 2
-
-
 def _far_from_neighbours(vols: Vols, deviations: Array) -> Mask:
     """Compare each quote with Siegel's repeated-median line through its neighbours in strike."""
     sizes = np.bincount(vols.expiry, minlength=len(deviations))
@@ -178,9 +171,9 @@ def _far_from_neighbours(vols: Vols, deviations: Array) -> Mask:
 
         others = (np.arange(count)[:, None] + np.arange(1, count)) % count
         slopes = (dy[:, others] - dy[:, :, None]) / (dx[:, others] - dx[:, :, None])
-        heights = dy - _middle(_middle(slopes))[:, None] * dx
-        gaps = _middle(heights)
-        scatters = _middle(np.abs(heights - gaps[:, None]))
+        heights = dy - row_medians(row_medians(slopes))[:, None] * dx
+        gaps = row_medians(heights)
+        scatters = row_medians(np.abs(heights - gaps[:, None]))
 
         limits = _LEAST_GAP + _GAP_PER_DEVIATION * np.abs(dx).mean(axis=1)
         limits += np.maximum(half_spreads[rows], _NEIGHBOUR_SCATTERS * scatters)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from mvapprox._base import checks as check
 from mvapprox._base.checks import Array
 from mvapprox._base.records import ArrayRecord, public
-from mvapprox._finance.options.smile import smile_axes
+from mvapprox._finance.options.smile import plotted_expiries, smile_axes
 from mvapprox._runtime.threads import one_blas_thread
 
 from .chain import read_chain
@@ -19,8 +19,6 @@ from .smiles import clean_vols
 
 if TYPE_CHECKING:  # matplotlib is optional
     from matplotlib.axes import Axes
-
-_MOST_PLOTTED_EXPIRIES = 6  # more would hide one another
 
 
 def _tally(reasons: NDArray[np.str_]) -> list[tuple[str, int]]:
@@ -109,8 +107,7 @@ class Surface(ArrayRecord):
         T, k, vols = self.quotes
         bars = np.abs([vols - self.bid_vols, self.ask_vols - vols])
 
-        evenly_spread = np.linspace(0, 1, _MOST_PLOTTED_EXPIRIES)
-        for expiry in np.unique(np.quantile(self.expiries, evenly_spread, method="nearest")):
+        for expiry in plotted_expiries(T):
             rows = expiry == T
             label = f"T = {expiry:.3g}"
             axes.errorbar(k[rows], vols[rows], bars[:, rows], fmt=".", ms=3, lw=1, label=label)

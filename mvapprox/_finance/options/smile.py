@@ -20,6 +20,13 @@ TOO_CLOSE = "NaN, as the price is too close to its bound to determine a volatili
 
 _MOST_MARKERS = 14  # a plot of more strikes shows only the line
 _SMALLEST_SAMPLED_PRICE = 1e-100  # well above where a squared payoff underflows, hiding the error
+_MOST_PLOTTED_EXPIRIES = 6  # more would hide one another
+
+
+def plotted_expiries(T: Array) -> Array:
+    """A few of these maturities, evenly spread among them."""
+    shares = np.linspace(0, 1, _MOST_PLOTTED_EXPIRIES)
+    return np.unique(np.quantile(np.unique(T), shares, method="nearest"))
 
 
 def smile_axes(ax: "Axes | None") -> "Axes":

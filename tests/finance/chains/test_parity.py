@@ -83,3 +83,22 @@ def test_with_a_discount_one_strike_is_enough():
     assert mv.implied_forward(100, 7, 5, discount=0.5) == (104, 0.5)
     with pytest.raises(ValueError, match="swapped"):
         mv.implied_forward(1, 1, 7, discount=0.5)
+
+
+@pytest.mark.parametrize("decimals", [2, 12])
+@pytest.mark.parametrize("seed", range(5))
+def test_it_gives_the_forward_of_implied_surface(seed, decimals):
+    strikes = np.arange(80.0, 130, 2.5)
+    noise = np.random.default_rng(seed).uniform(-0.1, 0.1, (2, len(strikes)))
+    prices = np.round(chain(strikes, s=0.2) + noise, decimals)
+    surface = mv.implied_surface(1, strikes, [["call"], ["put"]], prices, prices)
+    # The robust line starts from another slope, and stops after three rounds. The noise is 0.03.
+    expected = (surface.forwards[0], surface.discounts[0])
+    assert mv.implied_forward(strikes, *prices) == pytest.approx(expected, abs=1e-4)
+
+
+@pytest.mark.parametrize("discount", [0.05, 0.3, 1.3])
+def test_any_discount_in_its_range_is_found(discount):
+    strikes = np.arange(80.0, 130, 5)
+    found = mv.implied_forward(strikes, *chain(strikes, discount=discount))
+    assert found == pytest.approx((103, discount), rel=1e-11)
