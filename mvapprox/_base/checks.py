@@ -173,19 +173,50 @@ def function(name: str, value: object) -> None:
 # Arrays
 
 
-def _without_masks(value: object) -> object:
-    """With None for each masked entry, since np.asarray would expose the number under the mask."""
+def with_plain_blanks(value: object) -> object:
+    """With None for each entry that is masked, or null in Arrow.
+
+    np.asarray would expose the number under a mask, and read a null in a dictionary column as
+    another row's value.
+    """
     if isinstance(value, np.ma.MaskedArray):
         return value.tolist()
-    if isinstance(value, list | tuple) and any(map(np.ma.isMaskedArray, value)):
-        return [np.ma.array(row).tolist() for row in value]
-    return value
+
+    if isinstance(value, list | tuple):
+        if set(map(type, value)) <= time_spans.PLAIN_TYPES:
+            return value
+        if any(map(np.ma.isMaskedArray, value)) or any(map(_is_arrow, value)):
+            return [with_plain_blanks(row) for row in value]
+
+    return _arrow_with_plain_blanks(value) if _is_arrow(value) else value
+
+
+def _is_arrow(value: object) -> bool:
+    """The library does not import pyarrow, so it goes by the name."""
+    return type(value).__module__.startswith("pyarrow") and hasattr(value, "to_pylist")
+
+
+def _arrow_with_plain_blanks(value: Any) -> object:
+    if hasattr(value, "columns"):
+        return list(zip(*(column.to_pylist() for column in value.columns), strict=True))
+    return value.to_pylist() if value.null_count else value
+
+
+def _is_number(entry: object) -> bool:
+    return isinstance(entry, numbers.Number) and not isinstance(entry, bool)
+
+
+def _has_booleans(value: object) -> bool:
+    """In a list, where NumPy would turn them into numbers if there are numbers beside them."""
+    if not isinstance(value, list | tuple) or set(map(type, value)) <= time_spans.PLAIN_TYPES:
+        return False
+    return bool({bool, np.bool_} & set(map(type, np.asarray(value, dtype=object).flat)))
 
 
 def _objects_as_numbers(objects: NDArray[np.object_], dtype: type) -> NDArray[Any]:
     """With NaN for each blank. If any other entry is not a number, the array is left as it is."""
     entries = [math.nan if is_blank(entry) else entry for entry in objects.flat]
-    if all(isinstance(entry, numbers.Number) for entry in entries):
+    if all(map(_is_number, entries)):
         return np.array(entries, dtype).reshape(objects.shape)
     return objects
 
@@ -194,9 +225,7 @@ def _refuse_first_non_number(name: str, value: object, allowed: str) -> None:
     """Such as the one "n/a" that turns a whole column into text."""
     entries = np.asarray(value, dtype=object)
     suspects = [
-        row
-        for row, entry in enumerate(entries.flat)
-        if not (isinstance(entry, numbers.Number) or is_blank(entry))
+        row for row, entry in enumerate(entries.flat) if not (_is_number(entry) or is_blank(entry))
     ]
     if suspects and entries.size > 1:
         row = next(
@@ -230,8 +259,8 @@ def numbers_in(name: str, value: object, dtype: type) -> NDArray[Any]:
         refuse(name, value, allowed)
 
     try:
-        value = _without_masks(value)
-        entries = np.asarray(value)
+        value = with_plain_blanks(value)
+        entries = np.asarray(value, dtype=object if _has_booleans(value) else None)
         if entries.dtype.kind == "O":
             entries = _objects_as_numbers(entries, dtype)
     except (ValueError, TypeError, OverflowError):

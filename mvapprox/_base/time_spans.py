@@ -18,7 +18,7 @@ ADVICE = (
 _TIME_TYPES = (np.timedelta64, np.datetime64, datetime.timedelta, datetime.date, datetime.time)
 # Those of pandas and dateutil that are not. The library imports neither, so it goes by name.
 _TIME_TYPE_NAMES = {"Period", "BaseOffset", "relativedelta"}
-_PLAIN_TYPES = {float, int, str, np.float64, type(None)}
+PLAIN_TYPES = {float, int, str, np.float64, type(None)}
 _MOST_DIMENSIONS = 64  # as in NumPy. It ends the search in a list that contains itself.
 
 
@@ -32,7 +32,7 @@ def is_time(value: object) -> bool:
 def holds_time(value: object, depth: int = 0) -> bool:
     """Whether a scalar, an array, a column or a nested list has a date or time span anywhere."""
     if isinstance(value, list | tuple):
-        if depth >= _MOST_DIMENSIONS or set(map(type, value)) <= _PLAIN_TYPES:
+        if depth >= _MOST_DIMENSIONS or set(map(type, value)) <= PLAIN_TYPES:
             return False
         return any(holds_time(entry, depth + 1) for entry in value)
 

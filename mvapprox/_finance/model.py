@@ -31,7 +31,6 @@ _LARGEST_TOL = 1e-2
 _MOST_NODES_IN_PATHS = 2500  # one step's covariance has the square of this many entries
 
 _NO_DERIVATIVES = "the derivatives are NaN, as the price is too uncertain"
-_IMPRECISE_DERIVATIVES = "the derivatives may have as few as three correct digits"
 
 _Model = TypeVar("_Model", contravariant=True)
 
@@ -46,6 +45,7 @@ class Accuracy:
     most_maturities: int = 10_000  # in one call
     no_volatility: str = TOO_CLOSE
     no_price: str = "NaN, as the method does not converge"
+    imprecise_derivatives: str = "the derivatives may have as few as three correct digits"
 
 
 @dataclass(frozen=True)
@@ -377,8 +377,8 @@ class Model(ABC):
         Notes
         -----
         `RoughHeston` takes all derivatives under its Fourier integral, to six digits at its default
-        ``tol``. `RoughBergomi` differentiates its smile, on one set of points. Its derivatives
-        have no error estimate, and are good to about 1% within two standard deviations.
+        ``tol``. `RoughBergomi` differentiates its smile, on one set of points. It warns if a
+        derivative's standard error exceeds 1.5%, as far in a wing or with ``rho`` near -1 or 1.
 
         The delta holds the variance fixed. As the two are correlated, it is not the hedge with
         the least variance: see the book's chapter "Hedging".
@@ -403,7 +403,7 @@ class Model(ABC):
 
         causes = self._causes(options, priced, request.tol)
         causes[_NO_DERIVATIVES] = unknown & ~worthless & ~np.isnan(priced.prices)
-        causes[_IMPRECISE_DERIVATIVES] = found.imprecise & ~worthless
+        causes[self._accuracy.imprecise_derivatives] = found.imprecise & ~worthless
         return market_greeks(options, options.prices(priced.prices, causes), found)
 
     def simulate(

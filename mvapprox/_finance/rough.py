@@ -11,7 +11,8 @@ from mvapprox._base import checks as check
 from mvapprox._base.checks import Array
 from mvapprox._finance.model import Model
 from mvapprox._kernels.kernels import ExponentialSum
-from mvapprox._kernels.usage import check_rule, check_use
+from mvapprox._kernels.provenance import Purpose
+from mvapprox._kernels.usage import check_rule, check_use, not_its_model
 
 
 class RoughModel(Model):
@@ -27,9 +28,9 @@ class RoughModel(Model):
     def _markovian(self, N: int, T: float | tuple[float, float]) -> Self:
         """The approximation of the rough model. N and T are not yet checked."""
 
-    def _matched_parameters(self) -> tuple[float, float] | None:
-        """eta and rho, in a model whose `markovian` fits the rule to them."""
-        return None
+    def _mismatch(self, purpose: Purpose, maturities: Array) -> str | None:
+        """Why a rule that was fitted to a model's prices does not serve here, if it does not."""
+        return not_its_model(purpose, maturities)
 
     def _check_own_rule(self) -> None:
         """Call this when the model is built."""
@@ -46,7 +47,7 @@ class RoughModel(Model):
             rule = self.rule
 
         limit = most_nodes or self._most_nodes
-        return check_use(rule, T, self.H, limit, self._matched_parameters())
+        return check_use(rule, T, self.H, limit, self._mismatch)
 
     def markovian(self, N: int, T: float | tuple[float, float]) -> Self:
         """A model of N factors, whose option prices are close to this one's.
@@ -63,7 +64,8 @@ class RoughModel(Model):
         -------
         RoughHeston or RoughBergomi
             A model of the same class, whose methods use the field ``rule`` as their kernel. The
-            weights are positive. The model warns if it is used outside its maturities.
+            weights are positive. The model warns if it is used outside its maturities, or after a
+            change of ``H`` or ``eta``: change those in the rough model, and call this again.
 
         Raises
         ------

@@ -9,8 +9,8 @@ class Purpose(NamedTuple):
     H: float | None  # None if the kernel is not the fractional one
     shortest: float  # down to this maturity the rule is known to serve
     longest: float  # the horizon; infinite if the rule has none
-    # eta and rho of the rough Bergomi model that `markovian` built around the rule, if it did.
-    matched: tuple[float, float] | None = None
+    # If the rule was fitted to one model's prices, that model's parameters. Only it can read them.
+    matched: tuple[float, ...] | None = None
 
 
 class Panels(NamedTuple):

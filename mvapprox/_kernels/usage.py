@@ -1,5 +1,6 @@
 """Checks of a kernel or a rule that a user passes, and of what the rule is used for."""
 
+from collections.abc import Callable
 from typing import TypeVar
 
 import numpy as np
@@ -14,14 +15,8 @@ from .ranges import MAX_N
 # A rule may be used within this factor of its maturities without a warning.
 _MATURITY_SLACK = 2.0
 
-# And for an H this far from its own, so that one rule can serve while H is varied a little.
-_HURST_SLACK = 0.05
-
-# A rule of rough Bergomi's `markovian` is fitted to its maturities and parameters, and has less
-# room. This much lets a user take finite differences.
-_MATCHED_SLACK = 1.25
-_ETA_SLACK = 0.1  # relative
-_RHO_SLACK = 0.011
+# A rule takes the kernel's place, so any change of H is lost on it. This allows only for rounding.
+_HURST_ROUNDING = 1e-12
 
 # Rounding the number of panels can give a rule more nodes than were asked for.
 _MOST_NODES = 2 * MAX_N
@@ -54,10 +49,13 @@ def _too_long(purpose: Purpose, maturities: Array) -> str | None:
     )
 
 
-def _other_hurst(purpose: Purpose, H: float | None) -> str | None:
-    if H is None or purpose.H is None or abs(H - purpose.H) <= _HURST_SLACK:
+def other_hurst(purpose: Purpose, H: float | None) -> str | None:
+    if H is None or purpose.H is None or abs(H - purpose.H) <= _HURST_ROUNDING:
         return None
-    return f"rule was built for H={purpose.H:g}, and takes the place of H={H:g}"
+    return (
+        f"rule was built for H={purpose.H:.12g}, so the result is not that of H={H:.12g}: change "
+        "the rough model, and call markovian or build the rule again"
+    )
 
 
 def _too_short(rule: ExponentialSum, purpose: Purpose, maturities: Array) -> str | None:
@@ -78,33 +76,16 @@ def _too_short(rule: ExponentialSum, purpose: Purpose, maturities: Array) -> str
     )
 
 
-def _outside_match(
-    purpose: Purpose, maturities: Array, parameters: tuple[float, float] | None
-) -> str | None:
-    """A matched rule is no good approximation of the kernel. It serves only as it was fitted."""
+def not_its_model(purpose: Purpose, maturities: Array) -> str | None:
+    """A rule that was fitted to one model's prices is no good approximation of the kernel."""
     if purpose.matched is None:
         return None
+    return "rule was built by a model's markovian, and serves only that model's prices"
 
-    eta, rho = purpose.matched
-    if parameters is None:
-        return "rule was built by RoughBergomi.markovian, and serves only that model's prices"
-    given_eta, given_rho = parameters
-    if abs(given_eta - eta) > _ETA_SLACK * eta or abs(given_rho - rho) > _RHO_SLACK:
-        return (
-            f"rule was built by markovian for eta={eta:g} and the lowered rho={rho:.4g}, but this "
-            f"model has eta={given_eta:g} and rho={given_rho:.4g}: use the model that markovian "
-            "returns, and call it again for other parameters"
-        )
 
-    positive = maturities[maturities > 0]
-    too_short = positive < purpose.shortest / _MATCHED_SLACK
-    outside = positive[too_short | (positive > purpose.longest * _MATCHED_SLACK)]
-    if not len(outside):
-        return None
-    return (
-        f"rule was built for maturities from {purpose.shortest:.4g} to {purpose.longest:.4g}, and "
-        f"T={outside[0]:.4g} is outside them: give markovian the range T=(shortest, longest)"
-    )
+def warn_of_misuse(complaint: str | None) -> None:
+    if complaint:
+        check.warn(f"{complaint}. {_HOW_TO_SILENCE}")
 
 
 _Rule = TypeVar("_Rule", bound=ExponentialSum | None)
@@ -115,13 +96,13 @@ def check_use(
     T: float | Array,
     H: float | None = None,
     limit: int | None = None,
-    parameters: tuple[float, float] | None = None,
+    mismatch: Callable[[Purpose, Array], str | None] = not_its_model,
 ) -> _Rule:
     """Check a rule, or None, and warn once if it was built for something else.
 
     T holds all the maturities of a call. H is that of the kernel which the rule replaces, if the
-    caller knows it. `limit` is the most nodes that the caller can take. `parameters` are eta and
-    rho, if the caller is rough Bergomi.
+    caller knows it. `limit` is the most nodes that the caller can take. A model that fits rules to
+    its own prices passes `mismatch`, which says if such a rule does not suit it.
     """
     if rule is None:
         return rule
@@ -131,12 +112,10 @@ def check_use(
         return rule
 
     maturities = np.ravel(T)
-    complaint = (
-        _outside_match(purpose, maturities, parameters)
+    warn_of_misuse(
+        mismatch(purpose, maturities)
         or _too_long(purpose, maturities)
-        or _other_hurst(purpose, H)
+        or other_hurst(purpose, H)
         or _too_short(rule, purpose, maturities)
     )
-    if complaint:
-        check.warn(f"{complaint}. {_HOW_TO_SILENCE}")
     return rule

@@ -95,14 +95,13 @@ def _extrapolated_error(errors: list[float]) -> float:
 @np.errstate(all="ignore")  # a search that fails has no positive weights, and is passed over
 def approximate_any(G: Kernel, T: float, tol: float) -> ExponentialSum:
     """The first rule, of 1, 2, ... nodes, whose relative error on [0, T] is within tol."""
-    H = getattr(G, "H", None)
     norm = l2_error(G, ExponentialSum([0], [0]), T)
 
     # No search in log x reaches a node at zero, so try the constant first.
     rule = ExponentialSum([0], [G._integral(np.array(T)) / T])
     error = l2_error(G, rule, T) / norm
     if error <= tol:
-        return built_for(rule, math.inf if error == 0 else T, H)
+        return built_for(rule, math.inf if error == 0 else T, G)
 
     grid_errors: list[float] = []
     for fit in _growing_fits(G, T, norm):
@@ -111,7 +110,7 @@ def approximate_any(G: Kernel, T: float, tol: float) -> ExponentialSum:
         # The error on the grid costs nothing, but is too small. So it only says when to verify.
         grid_error = math.sqrt(fit.squared_error)
         if grid_error <= tol and l2_error(G, rule, T) / norm <= tol:
-            return built_for(rule, T, H)
+            return built_for(rule, T, G)
 
         grid_errors.append(grid_error)
         if len(grid_errors) >= _NODES_TO_EXTRAPOLATE:

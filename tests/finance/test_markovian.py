@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from helpers import assert_allclose
+from schemes import project
 from scipy import linalg
 
 import mvapprox as mv
@@ -14,7 +15,6 @@ from mvapprox._cli import main
 from mvapprox._finance.bergomi.markovian import RuleIntegrals, rough_integrals
 from mvapprox._finance.bergomi.parameters import noise_scale
 from mvapprox._finance.bergomi.projected.estimate import extrapolated, log_prices
-from mvapprox._finance.bergomi.projected.projection import project
 from mvapprox._finance.bergomi.projected.sampling import PriceTerms, Sampler, digital_shifts
 from mvapprox._finance.options import black
 

@@ -25,6 +25,7 @@ from scipy import optimize, special
 from mvapprox._base.checks import Array
 from mvapprox._base.quadrature import Quadrature, legendre
 from mvapprox._kernels.kernels import FractionalKernel, decay_integral
+from mvapprox._kernels.provenance import Purpose
 from mvapprox._runtime.threads import one_blas_thread
 from mvapprox.rules import pricing
 
@@ -48,6 +49,12 @@ _EVALUATIONS_TIMES_NODES = 128  # for one maturity, many nodes start close to th
 _LEAST_DEVIATION = 0.05
 _LEAST_MISSED_SHARE = 1e-3  # of the variance of Y, at the start of the search for log s²
 _LARGEST_MOVE = 10  # of an unknown from its start; a longer trial step could overflow
+
+# The result serves without a warning within this factor of its maturities.
+_MATURITY_SLACK = 1.25
+# The rule does not depend on ρ, so ρ may be bumped. A larger change suggests a ρ that is meant for
+# the rough model, and has not been lowered.
+_LARGEST_RHO_BUMP = 0.011
 
 
 def _graded(points: int, at_zero: int, at_one: int = 1) -> Quadrature:
@@ -270,3 +277,27 @@ def match(H: float, eta: float, N: int, shortest: float, longest: float) -> Matc
     x, w, missed = problem.split(result.x)
     weights = w / noise_scale(model) * longest ** (H - 0.5)
     return Match(x / longest, weights, math.exp(-missed / 8))
+
+
+def mismatch(model: Parameters, purpose: Purpose, maturities: Array) -> str | None:
+    """Why a matched rule does not serve this model at these maturities, if it does not."""
+    if purpose.matched is None:
+        return None
+
+    eta, rho = purpose.matched
+    if not math.isclose(model.eta, eta, rel_tol=1e-12) or abs(model.rho - rho) > _LARGEST_RHO_BUMP:
+        return (
+            f"rule was built by markovian for eta={eta:.12g} and the lowered rho={rho:.4g}, but "
+            f"this model has eta={model.eta:.12g} and rho={model.rho:.4g}: use the model that "
+            "markovian returns. For other parameters, change the rough model and call it again"
+        )
+
+    positive = maturities[maturities > 0]
+    too_short = positive < purpose.shortest / _MATURITY_SLACK
+    outside = positive[too_short | (positive > purpose.longest * _MATURITY_SLACK)]
+    if not len(outside):
+        return None
+    return (
+        f"rule was built for maturities from {purpose.shortest:.4g} to {purpose.longest:.4g}, and "
+        f"T={outside[0]:.4g} is outside them: give markovian the range T=(shortest, longest)"
+    )

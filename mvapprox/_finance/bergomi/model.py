@@ -20,6 +20,7 @@ from mvapprox._finance.options.quoted import QuotedOptions
 from mvapprox._finance.options.smile import TOO_CLOSE, Smile, Strikes
 from mvapprox._finance.rough import RoughModel
 from mvapprox._kernels.kernels import ExponentialSum, built_for
+from mvapprox._kernels.provenance import Purpose
 from mvapprox._kernels.ranges import MATURITIES, check_maturity
 from mvapprox._runtime import batches
 from mvapprox._runtime.progress import progress
@@ -28,14 +29,19 @@ from mvapprox.rules._pricing import check_size_and_maturities, pricing
 from .frozen.grid import grid
 from .frozen.paths import stored_paths
 from .frozen.smile import frozen_prices
-from .markovian import match
+from .markovian import match, mismatch
 from .matched.paths import matched_paths
 from .parameters import Parameters
+from .projected.derivatives import LARGEST_SILENT_NOISE
 from .projected.effort import Target
 from .projected.objective import BergomiObjective
 from .projected.pricer import Pricer
 
 _TOO_FAR = f"{TOO_CLOSE}. This far in a wing more work seldom helps, so use nearer strikes"
+_NOISY_GREEKS = (
+    f"gamma, vega or theta has a standard error above {LARGEST_SILENT_NOISE:.1%}: pass a smaller "
+    "tol, or average over seeds"
+)
 
 # The paper's scheme.
 _DEFAULT_STEPS = 2000  # as in the paper
@@ -272,6 +278,7 @@ class RoughBergomi(RoughModel, Parameters):
         negligible_price_error=1e-9,
         most_maturities=1000,
         no_volatility=_TOO_FAR,
+        imprecise_derivatives=_NOISY_GREEKS,
     )
 
     _most_nodes = 2500  # the covariances take the square of this many terms
@@ -288,8 +295,8 @@ class RoughBergomi(RoughModel, Parameters):
             self, rho=rho, rule=built_for(rule, (shortest, longest), self.H, (self.eta, rho))
         )
 
-    def _matched_parameters(self) -> tuple[float, float]:
-        return self.eta, self.rho
+    def _mismatch(self, purpose: Purpose, maturities: Array) -> str | None:
+        return mismatch(self, purpose, maturities)
 
     def _pricers(self, T: Array, request: PriceRequest) -> Iterator[tuple[Mask, Pricer]]:
         """For each maturity, its rows and its pricer."""

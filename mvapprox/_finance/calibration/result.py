@@ -22,11 +22,14 @@ _Model_co = TypeVar("_Model_co", bound=Model, covariant=True)
 _MOST_DECIMALS = 4
 
 
-def _describe(parameter: object, uncertainty: float | None) -> str:
+def _describe(parameter: Any, uncertainty: float | None, is_at_bound: bool) -> str:
+    remark = "  (at a bound)" if is_at_bound else ""
     if isinstance(parameter, ForwardVariance):
-        return f"a curve from {parameter.values.min():.3g} to {parameter.values.max():.3g}"
+        return f"a curve from {parameter.values.min():.3g} to {parameter.values.max():.3g}{remark}"
     if callable(parameter):
         return "a function"
+    if is_at_bound:
+        return f"{round(parameter, _MOST_DECIMALS):g}{remark}"
     if not uncertainty:
         return f"{parameter:.4g}"
 
@@ -75,8 +78,9 @@ class Fit(ArrayRecord, Generic[_Model_co]):
     uncertainty : dict of str to float
         For each free parameter but the curve: how far it can move, with the others refitted, before
         ``rmse`` rises by 5%. It is the longer of the two moves that the bounds allow, and is
-        estimated from the linearised problem. It is not a standard error. A fit that was pickled by
-        release 0.2.0 has none.
+        estimated from the linearised problem. It is not a standard error. A parameter in
+        ``at_bounds`` can move only away from its bound, and prints without a ±. A fit that was
+        pickled by release 0.2.0 has none.
 
     Examples
     --------
@@ -111,11 +115,11 @@ class Fit(ArrayRecord, Generic[_Model_co]):
 
     def __repr__(self) -> str:
         rows = {
-            name: _describe(getattr(self.model, name), self.uncertainty.get(name))
+            name: _describe(
+                getattr(self.model, name), self.uncertainty.get(name), name in self.at_bounds
+            )
             for name in parameter_names(self.model)
         }
-        for name in rows.keys() & self.at_bounds:
-            rows[name] += "  (at a bound)"
         rows["rmse"] = f"{100 * self.rmse:.3f} volatility points"
         rows["converged"] = str(self.converged)
         if self.outliers.any():

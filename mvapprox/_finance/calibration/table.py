@@ -75,7 +75,7 @@ def _booleans_as_numbers(values: object) -> object:
         return [_booleans_as_numbers(entry) for entry in values]
 
     if hasattr(values, "__array__"):
-        array = np.asanyarray(values)  # it keeps a mask
+        array = np.asarray(values)
         if array.dtype == bool:
             return array.astype(float)
         if array.dtype == object and array.ndim > 0:  # as from a nullable column with blanks
@@ -87,7 +87,8 @@ def _checked_weights(weights: object) -> Array:
     if weights is None:
         return np.ones(())
 
-    checked = check.array("weights", _booleans_as_numbers(weights), 0, blanks="some")
+    numbers = _booleans_as_numbers(check.with_plain_blanks(weights))
+    checked = check.array("weights", numbers, 0, blanks="some")
     if checked.ndim == 0:
         # A lone True selects no rows. It was probably meant as a switch, and is refused.
         return check.array("weights", weights, 0)

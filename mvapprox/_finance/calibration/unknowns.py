@@ -84,31 +84,28 @@ def _checked_bounds(bounds: object, free: list[str]) -> _Limits:
     return limits
 
 
+def _narrowed(low: float, high: float, name: str, limits: _Limits) -> tuple[float, float]:
+    """The part of [low, high] that the user's bounds leave."""
+    given_low, given_high = limits.get(name, (low, high))
+    if given_high <= low or high <= given_low:
+        allowed = f"such that they leave {name} some of [{low:.3g}, {high:.3g}]"
+        check.refuse("bounds", {name: limits[name]}, allowed)
+    return max(low, given_low), min(high, given_high)
+
+
 def _within(entry: ParameterRange, name: str, limits: _Limits) -> ParameterRange:
-    """The part of a range that the user's bounds leave."""
-    if name not in limits:
-        return entry
-    low = max(entry.low, limits[name][0])
-    high = min(entry.high, limits[name][1])
-    if not low < high:
-        check.refuse(
-            "bounds", name, f"such that they leave some of [{entry.low:g}, {entry.high:g}]"
-        )
+    low, high = _narrowed(entry.low, entry.high, name, limits)
     return entry._replace(low=low, high=high, scale=min(entry.scale, high - low))
 
 
 def _log_level_ranges(levels: Levels, limits: _Limits) -> list[ParameterRange]:
-    lows = np.log(_LOWEST_LEVEL * levels.implied_variances)
-    starts = np.log(levels.starting_values())
-    ranges = [
-        ParameterRange(low=low, high=_HIGHEST_LOG_LEVEL, scale=_LOG_LEVEL_SCALE, typical=start)
-        for low, start in zip(lows, starts, strict=True)
-    ]
-    if _CURVE not in limits:
-        return ranges
-
-    log_low, log_high = (math.log(end) if end > 0 else -math.inf for end in limits[_CURVE])
-    return [_within(entry, _CURVE, {_CURVE: (log_low, log_high)}) for entry in ranges]
+    ranges = []
+    for variance, start in zip(levels.implied_variances, levels.starting_values(), strict=True):
+        ends = _narrowed(_LOWEST_LEVEL * variance, math.exp(_HIGHEST_LOG_LEVEL), _CURVE, limits)
+        low, high = np.log(ends)
+        scale = min(_LOG_LEVEL_SCALE, high - low)
+        ranges.append(ParameterRange(low=low, high=high, scale=scale, typical=np.log(start)))
+    return ranges
 
 
 class Unknowns(Generic[_Model]):

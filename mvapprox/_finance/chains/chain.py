@@ -7,7 +7,7 @@ import numpy as np
 
 from mvapprox._base import checks as check
 from mvapprox._base.checks import Array, Indices, Mask
-from mvapprox._finance.options.market import _signs, warn_if_percent
+from mvapprox._finance.options.market import option_signs, warn_if_percent
 from mvapprox._kernels.ranges import MATURITIES
 
 from .reasons import Reason, Reasons
@@ -127,7 +127,7 @@ def read_chain(
     table = check.broadcast(
         T=_column("T", T, MATURITIES),
         strike=_column("strike", strike, AMOUNTS),
-        kind=_signs(kind),
+        kind=option_signs(kind),
         bid=_column("bid", bid, AMOUNTS),
         ask=_column("ask", ask, AMOUNTS),
         spot=_optional("spot", spot, AMOUNTS),

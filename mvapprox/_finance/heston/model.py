@@ -19,6 +19,7 @@ from mvapprox._finance.options.quoted import QuotedOptions
 from mvapprox._finance.rough import RoughModel
 from mvapprox._kernels.kernels import ExponentialSum
 from mvapprox._kernels.ranges import MATURITIES, check_maturity
+from mvapprox._kernels.usage import other_hurst, warn_of_misuse
 from mvapprox.rules import pricing
 
 from .characteristic import converged_log_phi
@@ -276,6 +277,11 @@ class RoughHeston(RoughModel, Parameters):
         ValueError
             If a time is out of range, or a function given as ``theta`` or ``xi`` is negative.
 
+        Warns
+        -----
+        RuntimeWarning
+            If the model's ``rule`` was built for another H.
+
         Notes
         -----
         Taking means in the model's equation gives :math:`m = v_0 + G * (\theta - \lambda m)`,
@@ -292,6 +298,9 @@ class RoughHeston(RoughModel, Parameters):
         name, curve = curve_of(self)
         if self.v0 is None:
             return level_at(name, curve, times)[()]
+
+        if self.rule is not None and self.rule._purpose is not None:
+            warn_of_misuse(other_hurst(self.rule._purpose, self.H))
         resolvent = Resolvent(self.H, self.lam, self.rule)
         return mean_variance(resolvent, self.v0, curve, times)[()]
 

@@ -21,11 +21,10 @@ _SUSPICIOUS_RATE = 1.0
 _SIGNS = {"call": 1.0, "c": 1.0, "put": -1.0, "p": -1.0}
 
 
-def _signs(kind: object) -> Array:
+def option_signs(kind: object) -> Array:
     """1 for a call, -1 for a put and NaN for a blank, in the shape of `kind`."""
     allowed = '"call" or "put", or "c" or "p", in any letter case'
-    unmasked = kind.tolist() if isinstance(kind, np.ma.MaskedArray) else kind
-    words = np.array(unmasked, dtype=object)
+    words = np.array(check.with_plain_blanks(kind), dtype=object)
 
     signs = np.full(words.size, np.nan)
     for row, word in enumerate(words.flat):
@@ -103,7 +102,7 @@ class Options:
             spot=check.array("spot", spot, *_AMOUNTS, blanks="some"),
             rate=check.array("rate", rate, blanks="some"),
             dividend=check.array("dividend", dividend, blanks="some"),
-            kind=_signs(kind),
+            kind=option_signs(kind),
         )
         prices, strikes, maturities, spots, rates, dividends, signs = table.columns
 

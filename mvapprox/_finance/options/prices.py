@@ -37,13 +37,13 @@ class Sensitivities:
     gamma: Array
     vega: Array  # in √(∫ξ / T), as the whole curve is scaled
     in_time: Array  # in T, at a fixed forward
-    imprecise: NDArray[np.bool_] | bool = False  # whether any falls short of what tol asks
+    imprecise: NDArray[np.bool_] | bool = False  # whether any is less precise than is promised
 
     @classmethod
     def unknown(cls, count: int) -> "Sensitivities":
         """All NaN, to be filled by `put`."""
         delta, gamma, vega, in_time = np.full((4, count), np.nan)
-        return cls(Prices.unknown(count), delta, gamma, vega, in_time)
+        return cls(Prices.unknown(count), delta, gamma, vega, in_time, np.zeros(count, bool))
 
     @property
     def derivatives(self) -> list[Array]:
@@ -54,3 +54,4 @@ class Sensitivities:
         self.prices.put(rows, part.prices)
         for column, values in zip(self.derivatives, part.derivatives, strict=True):
             column[rows] = values
+        np.asarray(self.imprecise)[rows] = part.imprecise

@@ -5,11 +5,11 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from helpers import assert_allclose
+from schemes import project
 
 import mvapprox as mv
 from mvapprox._finance.bergomi.frozen import smile_loops
 from mvapprox._finance.bergomi.projected import sampling_loops
-from mvapprox._finance.bergomi.projected.projection import project
 from mvapprox._finance.bergomi.projected.sampling import Sampler, digital_shifts
 from mvapprox._finance.bergomi.projected.tasks import sample_in_tasks
 

@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 from booktools.market import spy
 from helpers import assert_allclose
+from schemes import project
 
 import mvapprox as mv
-from mvapprox._finance.bergomi.projected.projection import project
 from mvapprox._finance.bergomi.projected.term_structure import schemes
 
 START = mv.RoughHeston.from_forward_variance(H=0.1, nu=0.4, rho=-0.7, xi=0.04)

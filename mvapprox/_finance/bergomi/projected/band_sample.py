@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,13 +17,18 @@ from .projection import Projection
 from .sampling import PriceTerms, Sampler, digital_shifts
 from .tasks import sample_in_tasks
 
-# A derivative in a parameter repeats this share of the copies. Its noise is far below the price's.
+# A derivative in a parameter repeats this share of the copies, as common points leave less noise.
 _SHARE_OF_COPIES_TO_BUMP = 1 / 3
 
 
 def _parity(k: Array, old_sign: float | Array, new_sign: float | Array) -> Array:
     """The price of the new kind of option less that of the old, on a forward of 1."""
     return (old_sign - new_sign) / 2 * np.expm1(k)
+
+
+class PriceChanges(NamedTuple):
+    values: Array  # shape (knots,)
+    leave_one_out: Array  # the same without each copy in turn, shape (copies, knots)
 
 
 @dataclass(frozen=True)
@@ -54,16 +60,20 @@ class BandSample:
         found = estimate(terms, _parity(k, self.sign, self.sampler.sign), earlier_change)
         return replace(self, k=k, found=found, terms=terms, earlier_change=earlier_change)
 
-    def price_changes(self, scheme: Projection, executor: Executor | None) -> Array:
+    def price_changes(self, scheme: Projection, executor: Executor | None) -> PriceChanges:
         """The prices under a nearby scheme less those under this one, on the same points."""
-        copies = max(1, round(_SHARE_OF_COPIES_TO_BUMP * len(self.shifts)))
+        copies = round(_SHARE_OF_COPIES_TO_BUMP * len(self.shifts))
         sampler = replace(self.sampler, scheme=scheme)
         bumped = sample_in_tasks(sampler, self.k, self.points, self.shifts[:copies], executor)
         unbumped = PriceTerms(*(term[:copies] for term in self.terms))
-
         intrinsic = _parity(self.k, self.sign, sampler.sign)
-        after, before = (extrapolated(log_prices(t.mean(), intrinsic)) for t in (bumped, unbumped))
-        return self.found.prices * np.expm1(after - before)
+
+        def changes(average: Callable[[PriceTerms], PriceTerms]) -> Array:
+            after = extrapolated(log_prices(average(bumped), intrinsic))
+            before = extrapolated(log_prices(average(unbumped), intrinsic))
+            return self.found.prices * np.expm1(after - before)
+
+        return PriceChanges(changes(PriceTerms.mean), changes(PriceTerms.leave_one_out))
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,8 @@
 So a price is a smooth function of the strike, and costs the same however many are asked for.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -10,8 +12,9 @@ import numpy as np
 from mvapprox._base.checks import Array, Mask
 from mvapprox._finance.options import black
 
-from .band_sample import BandSample
+from .band_sample import BandSample, PriceChanges
 from .bands import smooth_step
+from .estimate import jackknife_stderr
 
 if TYPE_CHECKING:  # it is slow to import
     from scipy.interpolate import BSpline
@@ -26,6 +29,16 @@ _SMALLEST_PRICE = 1e-100
 _LARGEST_SHARE_OF_BOUND = 1 - 1e-9
 
 _RELATIVE_ERRORS = (1e-9, 1.0)  # of a volatility: the range that counts when bands are weighted
+
+
+class Noisy(NamedTuple):
+    """Estimates, and their standard errors."""
+
+    values: Array
+    noise: Array
+
+    def times(self, factor: float) -> "Noisy":
+        return Noisy(factor * self.values, abs(factor) * self.noise)
 
 
 class TotalVols(NamedTuple):
@@ -78,7 +91,8 @@ class BandSmile:
 
         if len(self._k) < _FEWEST_KNOTS:
             return None
-        return make_interp_spline(self._position(self._k), values, degree, check_finite=False)
+        positions = self._position(self._k)
+        return make_interp_spline(positions, values, degree, axis=-1, check_finite=False)
 
     def _spline(self, spline: "BSpline | None", k: Array, derivative: int = 0) -> Array:
         """Its value, or a derivative in the position."""
@@ -116,18 +130,39 @@ class BandSmile:
             precision *= smooth_step((last - k) / (last - last_but_one))
         return np.asarray(precision)
 
-    def slope(self, k: Array) -> Array:
+    def _vols_for(self, price_changes: Array) -> Array:
+        """The changes of the usable knots' volatilities, to first order. The knots lie last."""
+        return price_changes[..., self._used] / black.vega(self._k, self._vols)
+
+    def _with_noise(self, of_spline: Callable[["BSpline | None"], Array]) -> Noisy:
+        """A linear function of the smile's spline."""
+        found = self.sample.found
+        variations = self._vols_for(found.leave_one_out - found.prices)
+        noise = jackknife_stderr(of_spline(self._through(variations, self._degree)))
+        return Noisy(of_spline(self._vol_spline), noise)
+
+    def _slope(self, k: Array, spline: "BSpline | None") -> Array:
+        return self._spline(spline, k, 1) / np.hypot(k, self._scale)
+
+    def _curvature(self, k: Array, spline: "BSpline | None") -> Array:
+        return (self._spline(spline, k, 2) - k * self._slope(k, spline)) / (k * k + self._scale**2)
+
+    def slope(self, k: Array) -> Noisy:
         """Of the total volatility, in k."""
-        return self._spline(self._vol_spline, k, 1) / np.hypot(k, self._scale)
+        return self._with_noise(partial(self._slope, k))
 
-    def curvature(self, k: Array) -> Array:
-        return (self._spline(self._vol_spline, k, 2) - k * self.slope(k)) / (k * k + self._scale**2)
+    def curvature(self, k: Array) -> Noisy:
+        return self._with_noise(partial(self._curvature, k))
 
-    def vol_changes(self, k: Array, price_changes: Array) -> Array:
+    def vol_changes(self, k: Array, price_changes: PriceChanges) -> Noisy:
         """From small changes of the prices at all the knots."""
-        changed = black.price(self._k, self._vols) + price_changes[self._used]
+        changed = black.price(self._k, self._vols) + price_changes.values[self._used]
         at_knots = black.total_volatility(self._k, changed) - self._vols
-        return self._spline(self._through(at_knots, self._degree), k)
+        variations = self._vols_for(price_changes.leave_one_out)
+        return Noisy(
+            self._spline(self._through(at_knots, self._degree), k),
+            jackknife_stderr(self._spline(self._through(variations, self._degree), k)),
+        )
 
     def rough_prices(self, k: Array) -> tuple[Array, Array]:
         """Prices and their errors, where there is no volatility. They are mostly noise."""

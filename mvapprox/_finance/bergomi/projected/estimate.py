@@ -35,19 +35,20 @@ def _change(logs: Array) -> Array:
     return logs[..., FINE, :] - logs[..., COARSE, :]
 
 
-def _jackknife_stderr(leave_one_out: Array) -> Array:
+def jackknife_stderr(leave_one_out: Array) -> Array:
     """From a statistic's values without each copy in turn, of the shape (copies, strikes)."""
     return math.sqrt(len(leave_one_out) - 1) * np.std(leave_one_out, axis=0)
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """Prices of one kind of option. Each array has the shape (strikes,).
+    """Prices of one kind of option. The last axis of each array is that of the strikes.
 
-    All but `prices` and `copy_spread` are relative to the price, and are NaN where it underflows.
+    The noise, the bias and the change are relative to the price, and NaN where it underflows.
     """
 
     prices: Array
+    leave_one_out: Array  # the prices without each copy in turn, shape (copies, strikes)
     noise: Array  # one standard error
     bias: Array  # its estimated size
     bias_lower_bound: Array  # less the standard error of that estimate
@@ -64,14 +65,12 @@ def estimate(copies: PriceTerms, intrinsic: Array, earlier_change: Array) -> Est
     mean = copies.mean()
     logs = log_prices(mean, intrinsic)
 
-    others = len(copies.black) - 1
-    leave_one_out = PriceTerms(*((term.sum(axis=0) - term) / others for term in copies))
-    leave_one_out_logs = log_prices(leave_one_out, intrinsic)
+    leave_one_out_logs = log_prices(copies.leave_one_out(), intrinsic)
 
     # The change between the grids can pass through zero by chance. Half the earlier change guards
     # against that.
     change = np.abs(_change(logs))
-    change_stderr = _jackknife_stderr(_change(leave_one_out_logs))
+    change_stderr = jackknife_stderr(_change(leave_one_out_logs))
     grid_bias = _BIAS_PER_CHANGE * np.fmax(change, earlier_change / 2)
 
     # The correction is the first term of an expansion. Half its square stands for the second.
@@ -81,7 +80,8 @@ def estimate(copies: PriceTerms, intrinsic: Array, earlier_change: Array) -> Est
     bias = grid_bias + expansion_bias
     return Estimate(
         prices=np.exp(extrapolated(logs)),
-        noise=_jackknife_stderr(extrapolated(leave_one_out_logs)),
+        leave_one_out=np.exp(extrapolated(leave_one_out_logs)),
+        noise=jackknife_stderr(extrapolated(leave_one_out_logs)),
         bias=bias,
         bias_lower_bound=bias - _BIAS_PER_CHANGE * change_stderr,
         change_lower_bound=np.maximum(change - change_stderr, 0),

@@ -20,8 +20,9 @@ from mvapprox._kernels.kernels import ExponentialSum
 from mvapprox._runtime.threads import one_blas_thread
 
 from .band_sample import BandSample, BandTask
-from .band_smile import BandSmile, TotalVols
+from .band_smile import BandSmile, Noisy, TotalVols
 from .bands import PUT, Band, bands
+from .derivatives import VolDerivatives, sensitivities, vol_derivatives
 from .effort import Target
 from .partition import partition_for
 from .projection import project_on
@@ -37,10 +38,6 @@ _SPLINE_SHARE = 0.2  # of the allowed error
 
 # A band's spawn key is (this, its index + this), which neither a batch nor a user's spawn() has.
 _BAND_SPAWN_KEY = 2**30
-
-# The relative size of the finite differences in the volatility and in time. A larger one is less
-# exact, and a smaller one shows the rounding of the paths, which are in single precision.
-_BUMP = 1e-3
 
 
 class _Part(NamedTuple):
@@ -96,44 +93,21 @@ class Pricer:
         """
         parts = self._parts(k)
         priced = self._blended_prices(k, parts)
-        slope = _blend(parts, [part.smile.slope(k) for part in parts])
-        curvature = _blend(parts, [part.smile.curvature(k) for part in parts])
+        s = _total_vols(parts)
+        s.values[np.isnan(priced.vols)] = np.nan
 
-        by_band = [self._parameter_derivatives(part.smile, k) for part in parts]
-        in_volatility, in_time = (
-            _blend(parts, list(column)) for column in zip(*by_band, strict=True)
-        )
-
-        s = priced.vols * math.sqrt(self._T)
-        vega = black.vega(k, s)
-        return Sensitivities(
-            prices=priced,
-            delta=black.delta(k, s) - vega * slope,
-            gamma=vega / s * ((1 - k * slope / s) ** 2 - (s * slope / 2) ** 2 + s * curvature),
-            vega=vega * in_volatility,
-            in_time=vega * in_time,
-        )
+        by_band = [
+            vol_derivatives(part.smile, k, self._model, self._rule, self._partition, self._executor)
+            for part in parts
+        ]
+        blended = (_blend_noisy(parts, list(kind)) for kind in zip(*by_band, strict=True))
+        return sensitivities(k, s, VolDerivatives(*blended), priced)
 
     @one_blas_thread
     @np.errstate(all="ignore")
     def takes_calls_from_puts(self) -> bool:
         """Whether the calls next to the forward are priced by parity."""
         return self._sample(Band(1, self._deviation, self._model.rho)).sampler.sign == PUT
-
-    def _parameter_derivatives(self, smile: BandSmile, k: Array) -> tuple[Array, Array]:
-        """Of the total volatility: in √(∫ξ / T), and in T. Both keep the band's points."""
-        sample = smile.sample
-        scheme = sample.sampler.scheme
-
-        changes = sample.price_changes(scheme.with_volatility_times(1 + _BUMP), self._executor)
-        volatility_step = _BUMP * math.sqrt(scheme.total_variance / self._T)
-        in_volatility = smile.vol_changes(k, changes) / volatility_step
-
-        # Time passes, so T falls. That matters where the curve jumps at T, as a fitted one does.
-        shorter = self._partition.shortened(_BUMP)
-        earlier = project_on(self._model, self._rule, shorter, scheme.steps)
-        changes = sample.price_changes(earlier, self._executor)
-        return in_volatility, smile.vol_changes(k, changes) / (shorter.times[-1] - self._T)
 
     def _parts(self, k: Array) -> list[_Part]:
         parts = []
@@ -188,11 +162,8 @@ class Pricer:
         return direct
 
     def _blended_prices(self, k: Array, parts: list[_Part]) -> Prices:
-        s = _blend(parts, [part.vols.values for part in parts])
-        bias = _blend(parts, [part.vols.bias for part in parts])
-        # The bands' noises are independent, so they add in squares.
-        squares = [w * part.vols.noise**2 for w, part in zip(_weights(parts), parts, strict=True)]
-        errors = bias + np.sqrt(_blend(parts, squares))
+        s, noise = _total_vols(parts)
+        errors = noise + _blend(parts, [part.vols.bias for part in parts])
 
         rough_prices, rough_errors = np.sum(
             [part.weights * np.array(part.smile.rough_prices(k)) for part in parts], axis=0
@@ -219,3 +190,13 @@ def _blend(parts: list[_Part], values: list[Array]) -> Array:
     """The weighted mean of each band's values. It is NaN where no band has a volatility."""
     weights = _weights(parts)
     return np.sum(np.where(weights == 0, 0, weights * values), axis=0)
+
+
+def _blend_noisy(parts: list[_Part], estimates: list[Noisy]) -> Noisy:
+    """The bands' noises are independent, so they add in squares."""
+    squares = [w * one.noise**2 for w, one in zip(_weights(parts), estimates, strict=True)]
+    return Noisy(_blend(parts, [one.values for one in estimates]), np.sqrt(_blend(parts, squares)))
+
+
+def _total_vols(parts: list[_Part]) -> Noisy:
+    return _blend_noisy(parts, [Noisy(part.vols.values, part.vols.noise) for part in parts])

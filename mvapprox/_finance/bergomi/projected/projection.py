@@ -87,15 +87,20 @@ def _basis(xi: Array) -> Array:
     return np.outer(2 * axis / (axis @ axis), axis @ cosines) - cosines
 
 
-def assemble(fine: Coefficients, coarse: Coefficients, xi: Array) -> Projection:
-    """`xi` is the integral of the forward variance over each fine cell."""
+def assemble(
+    fine: Coefficients, coarse: Coefficients, xi: Array, xi_of_basis: Array | None = None
+) -> Projection:
+    """`xi` is the integral of the forward variance over each fine cell.
+
+    With another scheme's xi as `xi_of_basis`, the same u gives both schemes the same z.
+    """
     n = len(xi)
     cells = np.empty(n + n // 2, CELL)
     cells[:n] = fine.cells
     cells[n:] = coarse.cells
     cells["sigma0"] *= np.sqrt(np.append(xi, xi[::2] + xi[1::2]))
 
-    fine_z = _basis(xi)
+    fine_z = _basis(xi if xi_of_basis is None else xi_of_basis)
     coarse_z = (fine_z[::2] + fine_z[1::2]) / math.sqrt(2)
     matrix = np.vstack([fine_z, coarse_z, fine.b @ fine_z / 2, coarse.b @ coarse_z / 2])
 
@@ -103,20 +108,13 @@ def assemble(fine: Coefficients, coarse: Coefficients, xi: Array) -> Projection:
     return Projection(cells, matrix.astype(np.float32, order="C"), xi.sum(), typical_deviation)
 
 
-def project(model: Parameters, T: float, n: int, rule: ExponentialSum | None) -> Projection:
-    """The scheme on an even number n of equal cells. It is smooth in the curve."""
-    xi = integrated_xi(model, np.linspace(0, T, n + 1))
-    both_grids = cached_on_equal_cells if n <= _MOST_CACHED_STEPS else _on_equal_cells
-    without_curve = Parameters(H=model.H, eta=model.eta, rho=model.rho, xi=1.0)
-    return assemble(*both_grids(without_curve, T, n, rule), xi)
-
-
-def project_on(
+def _on_both_grids(
     model: Parameters, rule: ExponentialSum | None, partition: Partition, n: int
-) -> Projection:
-    """The scheme on n cells, where n is an even multiple of the partition's."""
+) -> tuple[Coefficients, Coefficients]:
     if partition.is_plain:
-        return project(model, partition.times[-1], n, rule)
+        both_grids = cached_on_equal_cells if n <= _MOST_CACHED_STEPS else _on_equal_cells
+        without_curve = Parameters(H=model.H, eta=model.eta, rho=model.rho, xi=1.0)
+        return both_grids(without_curve, partition.times[-1], n, rule)
 
     def on_grid(grid: Partition) -> Coefficients:
         cells = (grid.times[:-1], np.diff(grid.times))
@@ -124,6 +122,31 @@ def project_on(
         b = averaging_matrix(model, rule, grid.times)
         return coefficients(moments, b, model.rho, np.diff(grid.times), grid.regimes.pair_ratios())
 
-    fine = partition.cut_into(n)
-    xi = integrated_xi(model, fine.times)
-    return assemble(on_grid(fine), on_grid(partition.cut_into(n // 2)), xi)
+    return on_grid(partition.cut_into(n)), on_grid(partition.cut_into(n // 2))
+
+
+def project_on(
+    model: Parameters, rule: ExponentialSum | None, partition: Partition, n: int
+) -> Projection:
+    """The scheme on n cells, where n is an even multiple of the partition's."""
+    xi = integrated_xi(model, partition.cut_into(n).times)
+    return assemble(*_on_both_grids(model, rule, partition, n), xi)
+
+
+def project_earlier(
+    model: Parameters, rule: ExponentialSum | None, partition: Partition, n: int, share: float
+) -> Projection:
+    """That scheme on the same z, with the last regime shorter by this share.
+
+    The curve counts as constant in each cell of the partition. Otherwise a fall just before the
+    end would leave almost no variance to take away, and a difference would be mostly noise.
+    """
+    shorter = partition.shortened(share)
+    xi = integrated_xi(model, partition.cut_into(n).times).reshape(len(partition), -1)
+
+    before = xi.sum(axis=1)
+    after = np.diff(np.interp(shorter.times, partition.times, np.append(0, np.cumsum(before))))
+    factors = np.divide(after, before, out=np.ones(len(before)), where=before > 0)
+
+    grids = _on_both_grids(model, rule, shorter, n)
+    return assemble(*grids, np.ravel(factors[:, None] * xi), xi_of_basis=xi.ravel())

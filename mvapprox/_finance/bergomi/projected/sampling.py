@@ -51,6 +51,11 @@ class PriceTerms(NamedTuple):
         """Over the copies, whose axis is dropped."""
         return PriceTerms(self.black.mean(axis=0), self.correction.mean(axis=0))
 
+    def leave_one_out(self) -> "PriceTerms":
+        """The means without each copy in turn."""
+        others = len(self.black) - 1
+        return PriceTerms(*((term.sum(axis=0) - term) / others for term in self))
+
 
 @lru_cache(maxsize=8)
 def sobol_points(dimensions: int) -> Bits:

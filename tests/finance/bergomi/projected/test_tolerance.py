@@ -8,11 +8,12 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from helpers import assert_allclose, python
+from schemes import project
 from scipy import special
 
 import mvapprox as mv
 from benchmarks.coverage import scores
-from mvapprox._finance.bergomi.projected.projection import FINE, project
+from mvapprox._finance.bergomi.projected.projection import FINE
 from mvapprox._finance.bergomi.projected.sampling import Sampler, digital_shifts, sobol_points
 from mvapprox._finance.bergomi.projected.sampling_loops import draw_paths
 
