@@ -22,6 +22,7 @@ equation for the new X, which `implicit` solves.
 """
 
 from collections.abc import Callable
+from typing import Literal, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -37,35 +38,18 @@ from mvapprox._runtime.progress import progress
 
 from .coefficients import Diffusion, Drift
 from .implicit import implicit_step
+from .noise import Increments, Noise
 from .step import Step, rule_step
 
 
-class _Noise:
-    """Draws σ ε. Each Brownian motion has its own ε = Σᵣ zᵣ loadings[r], for normals z."""
-
-    def __init__(self, step: Step, seed: batches.Seed) -> None:
-        self.loadings = step.loadings()  # (directions, components)
-
-        # Each direction has its own generator. So if another machine's rounding keeps one more or
-        # fewer of them, the others still get the same normals.
-        entropy = batches.seed_sequence(seed).generate_state(4).tolist()
-        self._generators = [np.random.default_rng([r, *entropy]) for r in range(len(self.loadings))]
-
-    def normals(self, paths: int, m: int) -> Array:
-        """One step's z, of shape (directions, paths, m)."""
-        z = np.empty((len(self.loadings), paths, m))
-        for generator, block in zip(self._generators, z, strict=True):
-            generator.standard_normal(out=block)
-        return z
-
-    def draw(self, sigma: Array) -> Array:
-        """σ ε in the shape (paths × d, components), for σ of the shape (paths, d, m)."""
-        paths, d, m = sigma.shape
-        scaled = np.einsum("pij,rpj->pir", sigma, self.normals(paths, m))
-        return scaled.reshape(paths * d, len(self.loadings)) @ self.loadings
-
-
-def _run_scheme(drift: Drift, diffusion: Diffusion, step: Step, noise: _Noise, X: Array) -> None:
+def _run_scheme(
+    drift: Drift,
+    diffusion: Diffusion,
+    step: Step,
+    noise: Noise,
+    increments: Increments | None,
+    X: Array,
+) -> None:
     """Fill X, of shape (paths, steps + 1, d), from the initial values in X[:, 0]."""
     paths, dates, d = X.shape
     x0 = X[0, 0]
@@ -75,8 +59,12 @@ def _run_scheme(drift: Drift, diffusion: Diffusion, step: Step, noise: _Noise, X
     for k in progress(range(dates - 1)):
         t = (k + 0.5) * step.dt
         sigma = diffusion.finite(t, X[:, k])
+        z = noise.normals(paths, sigma.shape[2])
+        if increments is not None:
+            increments.record(sigma, z)
+
         Y *= step.decay
-        Y += noise.draw(sigma)
+        Y += noise.times(sigma, z)
 
         known = x0 + Y.sum(axis=1).reshape(paths, d)
         end = implicit_step(drift, t, known, total_area, guess=X[:, k].copy())
@@ -84,12 +72,44 @@ def _run_scheme(drift: Drift, diffusion: Diffusion, step: Step, noise: _Noise, X
         X[:, k + 1] = end.x
 
 
-def _floats_per_path(d: int, m: int, steps: int, components: int) -> int:
+def _floats_per_path(d: int, m: int, steps: int, components: int, with_increments: bool) -> int:
     """Roughly the memory that a path needs, at its peak."""
-    result = d * steps
+    result = (d + 2 * m * with_increments) * steps  # the increments are copied once
     matrices = 8 * d * max(d, m)  # σ, the Jacobian and their temporary copies
     factors = 4 * max(d, m) * components  # Y, the normals, and two products of them
     return result + matrices + factors
+
+
+@overload
+def solve_sve(
+    drift: Callable[..., ArrayLike],
+    diffusion: Callable[..., ArrayLike],
+    x0: ArrayLike,
+    T: float,
+    *,
+    rule: ExponentialSum,
+    steps: int,
+    paths: int,
+    seed: batches.Seed = None,
+    with_time: bool = False,
+    return_increments: Literal[False] = False,
+) -> Array: ...
+
+
+@overload
+def solve_sve(
+    drift: Callable[..., ArrayLike],
+    diffusion: Callable[..., ArrayLike],
+    x0: ArrayLike,
+    T: float,
+    *,
+    rule: ExponentialSum,
+    steps: int,
+    paths: int,
+    seed: batches.Seed = None,
+    with_time: bool = False,
+    return_increments: Literal[True],
+) -> tuple[Array, Array]: ...
 
 
 def solve_sve(
@@ -103,7 +123,8 @@ def solve_sve(
     paths: int,
     seed: batches.Seed = None,
     with_time: bool = False,
-) -> Array:
+    return_increments: bool = False,
+) -> Array | tuple[Array, Array]:
     r"""Paths of a stochastic Volterra equation whose kernel is a sum of exponentials.
 
     .. math:: X_t = x_0 + \int_0^t \hat G(t-s)\,(b(X_s)\,ds + \sigma(X_s)\,dW_s)
@@ -134,11 +155,15 @@ def solve_sve(
         One seed gives one result. The default gives new paths at each call.
     with_time : bool, default False
         If true, the coefficients are functions of (t, x), and get the time at each step's middle.
+    return_increments : bool, default False
+        If true, also return the increments of the W that drove X. For a seed, X stays as it is.
 
     Returns
     -------
-    ndarray, shape (paths, steps + 1) or (paths, steps + 1, d)
+    X : ndarray, shape (paths, steps + 1) or (paths, steps + 1, d)
         X at the times 0, T / steps, ..., T. The last axis is there if ``x0`` is a vector.
+    dW : ndarray, shape (paths, steps) or (paths, steps, m)
+        Only with ``return_increments``. ``dW[:, j]`` acts between ``X[:, j]`` and ``X[:, j + 1]``.
 
     Raises
     ------
@@ -206,12 +231,25 @@ def solve_sve(
     >>> X = mv.solve_sve(lambda x: -x, lambda x: [[1.0], [0.5]], [0, 0], 1.0, steps=4, **options)
     >>> X.shape
     (20000, 5, 2)
+
+    A spot whose volatility is 0.2 exp(X), with the correlation -0.6:
+
+    >>> import numpy as np
+    >>> X, dW = mv.solve_sve(
+    ...     lambda x: -x, lambda x: 0.3, 0.0, 1.0, steps=52, return_increments=True, **options
+    ... )
+    >>> dB = np.random.default_rng(2).normal(0, 52**-0.5, dW.shape)
+    >>> vol = 0.2 * np.exp(X[:, :-1])
+    >>> spot = np.exp(np.sum(vol * (-0.6 * dW + 0.8 * dB) - vol**2 / 2 / 52, axis=1))
+    >>> print(f"{spot.mean():.2f}")
+    1.00
     """
     start = check.vector("x0", x0)
     x0_shape = np.shape(x0)
     d = len(start)
 
     with_time = check.flag("with_time", with_time)
+    with_increments = check.flag("return_increments", return_increments)
     b = Drift(drift, x0_shape, with_time)
     sigma = Diffusion(diffusion, x0_shape, with_time)
 
@@ -219,8 +257,9 @@ def solve_sve(
     steps, paths = batches.check_sizes(steps, paths)
     step = rule_step(check_use(rule, T), T, steps)
     components = len(step.decay)
-    check_memory(paths, _floats_per_path(d, d, steps, components), steps)
-    noise = _Noise(step, seed)
+    check_memory(paths, _floats_per_path(d, d, steps, components, with_increments), steps)
+    noise = Noise(step, seed)
+    increments = Increments(step, noise) if with_increments else None
 
     X = np.empty((paths, steps + 1, d))
     X[:, 0] = start
@@ -232,7 +271,12 @@ def solve_sve(
         # Only the diffusion's value shows how many Brownian motions there are.
         m = sigma(first_t, X[:, 0]).shape[2]
         if m > d:
-            check_memory(paths, _floats_per_path(d, m, steps, components), steps)
+            check_memory(paths, _floats_per_path(d, m, steps, components, with_increments), steps)
 
-        _run_scheme(b, sigma, step, noise, X)
-    return X.reshape(paths, steps + 1, *x0_shape)
+        _run_scheme(b, sigma, step, noise, increments, X)
+
+    X = X.reshape(paths, steps + 1, *x0_shape)
+    if increments is None:
+        return X
+    dW = increments.of_all_steps()
+    return X, dW if x0_shape else dW[..., 0]

@@ -32,7 +32,7 @@ def ornstein_uhlenbeck(H, rate, steps, paths):
     return mv.solve_sve(lambda x: -rate * x, lambda x: 1.0, 0.0, 1.0, **options)
 
 
-class Impulses(sve._Noise):
+class Impulses(sve.Noise):
     """In the first step, path r has a normal of 1 in the direction r. All other normals are 0."""
 
     first = True
@@ -53,7 +53,7 @@ def scheme_variance(H, rate, steps):
     squared responses to each normal of one step, over all lags.
     """
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(sve, "_Noise", Impulses)
+        patch.setattr(sve, "Noise", Impulses)
         return np.sum(ornstein_uhlenbeck(H, rate, steps, paths=20) ** 2)
 
 
@@ -103,7 +103,10 @@ def test_extrapolation_converges_faster_than_the_scheme(H, rate):
         return np.abs(extrapolate(errors[:-1], errors[1:], H) / errors[1:])
 
     coarse, fine = shares_left(H)
-    assert fine < coarse < 1 / 3  # the docstring's table has up to 2.1% of 7.0%
+    # A present order q leaves the share 1 - (4^q - 1) / (4^p - 1). A high rate delays the approach
+    # of q to p: at the rate 3 it is still 0.82 for p = 1, which leaves 0.30.
+    assert coarse < (0.3 if rate == 3 else 1 / 4)
+    assert fine < 0.75 * coarse  # the next term is smaller by steps^-2H, and 4^-0.14 is 0.82
     if H < 1 / 6:
         assert shares_left(0.5)[1] > 2 * fine  # the order 1
 
