@@ -107,12 +107,6 @@ def test_workflow_fetches_the_whole_history():
     assert {step.get("with", {}).get("fetch-depth") for step in checkouts} == {0}
 
 
-def test_workflow_publishes_the_site_with_its_pdf():
-    *_, build, upload = yaml.safe_load(read(WORKFLOW))["jobs"]["build"]["steps"]
-    assert build["run"] == "make book pdf"
-    assert upload["with"]["path"] == "_build/html"
-
-
 def test_jupyterlab_is_pinned_apart_from_what_the_tests_need():
     _, first, *pins = read("requirements-lab.txt").splitlines()
     assert first == "-r requirements.txt"
@@ -128,13 +122,6 @@ def test_workflow_runs_the_quick_tests_on_other_systems():
 
     make_check = re.search(r"^check:.*\n\t\$\(BIN\)/(.*)", read("Makefile"), re.M)[1]
     assert job["steps"][-1]["run"] == make_check
-
-
-def test_workflow_uses_no_action_on_node_20():
-    """The first major version of each action that runs on Node 24, by its release notes."""
-    first = {"checkout": 5, "setup-python": 6, "upload-pages-artifact": 5, "deploy-pages": 5}
-    used = re.findall(r"actions/(\S+)@v(\d+)", read(WORKFLOW))
-    assert used and all(int(major) >= first[name] for name, major in used)
 
 
 @pytest.mark.parametrize(

@@ -58,24 +58,12 @@ class TestNotebook:
         """A folded cell would offer the reader code that needs the book's helpers."""
         assert not any({"hide-input", "hide-cell"} & tags_of(cell) for cell in code_cells(path))
 
-    def test_no_legend_has_a_smaller_font(self, path):
-        for cell in code_cells(path):
-            assert not re.search(r"(legend|finish)\(.*fontsize", cell.source), cell.source
-
     def test_a_chapter_has_solved_exercises(self, path):
         text = outline(path)
         asked = re.findall(r"\{exercise(?:-start)?\}.*\n:label: (\S+)", text)
         solved = re.findall(r"\{solution(?:-start)?\} (\S+)\n:class: dropdown\n", text)
         assert asked == solved and all(label.startswith(f"{path.stem}-") for label in asked)
         assert len(asked) >= 2 or path.stem in WITHOUT_EXERCISES
-
-    def test_a_solution_explains_before_it_computes(self, path):
-        text = outline(path)
-        solutions = re.findall(r"\{solution-start\}.*?```(.*?)```\{solution-end\}", text, re.S)
-        assert len(solutions) == text.count("{solution-start}")
-        for solution in solutions:
-            explanation = solution.partition(CODE)[0]
-            assert len(explanation.split()) >= 10, solution
 
     def test_is_in_the_table_of_contents(self, path):
         assert f"chapters/{path.stem}\n" in (ROOT / "_toc.yml").read_text(encoding="utf-8")

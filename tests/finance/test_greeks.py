@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import QuantLib as ql
 from helpers import assert_allclose
+from scipy import stats
 
 import mvapprox as mv
 
@@ -91,8 +92,10 @@ def test_rough_heston_has_six_digits(model, T):
 
     greeks = model.greeks(strikes, T, **MARKET, kind=kinds)
     assert np.all(np.abs(greeks.price - price(model, T, 100, 0.04)) <= greeks.price_error + 1e-12)
+    near_miss = with_curve_times(model, 1 + 1e-4).greeks(strikes, T, **MARKET, kind=kinds)
     for name, expected in by_differences(price, model, T).items():
         assert_allclose(getattr(greeks, name), expected, rtol=1e-6)
+        assert not np.allclose(getattr(near_miss, name), expected, rtol=1e-6, atol=0)
 
 
 def test_the_classical_model_against_quantlib():
@@ -160,8 +163,10 @@ def test_rough_bergomi_against_reference_values(seed):
         "theta": [[-2.746, -5.368, -3.956], [-1.781, -2.452, -2.375]],
     }
     greeks = BERGOMI.greeks([80, 100, 110], [[0.5], [2]], spot=100, seed=seed)
+    near_miss = replace(BERGOMI, eta=2.1).greeks([80, 100, 110], [[0.5], [2]], spot=100, seed=seed)
     for name, expected in references.items():
         assert_allclose(getattr(greeks, name), expected, rtol=0.02)
+        assert not np.allclose(getattr(near_miss, name), expected, rtol=0.02, atol=0)
     assert np.array_equal(
         greeks.price, BERGOMI.price([80, 100, 110], [[0.5], [2]], spot=100, seed=seed)
     )
@@ -198,6 +203,29 @@ def test_theta_at_a_jump_of_the_curve_is_from_below(model):
     """The curve doubles there, and so would theta."""
     at_jump, just_before = model.greeks(1, [0.3, 0.2999], seed=0).theta
     assert at_jump == pytest.approx(just_before, rel=0.01)
+
+
+@pytest.mark.parametrize("since_jump", [1 / 8760, 1 / 365])
+@pytest.mark.parametrize("level", [0.07, 1, 0.001, 0])
+@pytest.mark.parametrize("as_function", [False, True])
+def test_theta_just_after_a_jump_has_the_new_level(since_jump, level, as_function):
+    """Without volatility of variance it is -ξ(T) S² Γ / 2, by Black and Scholes."""
+    curve = mv.ForwardVariance([0.5, 1], [0.04, level])
+    model = replace(BERGOMI, eta=0, xi=(lambda t: curve(t)) if as_function else curve)
+    s = np.sqrt(0.02 + level * since_jump)
+    exact = -level * 100 * np.exp(-(s**2) / 8) / np.sqrt(2 * np.pi) / s / 2
+    assert_allclose(model.greeks(100, 0.5 + since_jump, spot=100, seed=0).theta, exact, rtol=0.01)
+
+
+def test_noisy_greeks_warn_and_the_others_do_not():
+    model = mv.RoughBergomi(H=0.3, eta=1, rho=-1, xi=0.04)
+    with pytest.warns(RuntimeWarning, match="standard error above 1.5%"):
+        noisy = [model.greeks(1.1, 1, seed=seed).gamma for seed in range(5)]
+    quiet = [model.greeks(0.67, 1, seed=seed).gamma for seed in range(5)]
+    assert stats.variation(quiet, ddof=1) < 0.015 < stats.variation(noisy, ddof=1)  # the threshold
+
+    with pytest.warns(RuntimeWarning, match="standard error above 1.5%"):
+        replace(BERGOMI, rho=-1).greeks(1.6, 1, seed=0)  # here the price itself is noisy
 
 
 @both

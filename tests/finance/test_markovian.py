@@ -158,6 +158,32 @@ def test_it_warns_outside_its_maturities_and_parameters():
         HESTON.price(1, 1, rule=markov.rule)
 
 
+@pytest.mark.parametrize(("model", "name"), [(HESTON, "H"), (BERGOMI, "H"), (BERGOMI, "eta")])
+@pytest.mark.parametrize("change", [0.04, 1e-8])
+def test_any_change_of_what_the_rule_was_made_for_warns(model, name, change):
+    changed = replace(model.markovian(3, 0.25), **{name: getattr(model, name) + change})
+    calls = [
+        lambda: changed.price(1, 0.25, tol=1e-2),
+        lambda: changed.simulate(0.25, dates=1, paths=1),
+        lambda: replace(changed, rule=None).smile(0, 0.25, tol=1e-2, rule=changed.rule),
+    ]
+    if model is HESTON:
+        calls.append(lambda: changed.forward_variance(0.25))
+    for call in calls:
+        with pytest.warns(RuntimeWarning, match=f"{name}=.*change the rough model"):
+            call()
+
+
+@pytest.mark.parametrize(("model", "names"), [(HESTON, "lam rho nu v0 theta"), (BERGOMI, "rho xi")])
+def test_a_bump_of_anything_else_is_silent_and_right(model, names):
+    for name in names.split():
+        markov = model.markovian(3, 0.25)
+        bumped_after = replace(markov, **{name: 1.01 * getattr(markov, name)})
+        bumped_before = replace(model, **{name: 1.01 * getattr(model, name)}).markovian(3, 0.25)
+        after, before = (m.price(1, 0.25, tol=1e-2, seed=0) for m in (bumped_after, bumped_before))
+        assert after == pytest.approx(before, rel=1e-6)  # the paths are in single precision
+
+
 def test_rough_hestons_forward_variance_follows_its_rule():
     """The factors' means solve a linear ODE, here by the matrix exponential."""
     markov = replace(HESTON, lam=3).markovian(2, 1)

@@ -114,6 +114,13 @@ def test_the_warning_comes_where_the_smile_goes_wrong(rule, served, too_short):
     assert "longer maturities" in complaint(rule, too_short)
 
 
+def test_approximate_remembers_a_general_kernel():
+    density = mv.MonotoneKernel(lambda x: x**-0.6 / (1 + x) ** 0.1, 0.6, 0.7)
+    rule = mv.approximate(density, tol=0.1)
+    assert not complaint(rule, 1.0)
+    assert "longer maturities" in complaint(rule, 1e-9)
+
+
 def test_a_fine_or_exact_rule_serves_short_maturities():
     bounded = mv.MonotoneKernel(lambda x: np.exp(-x), gamma=0, delta=1.4)
     fine = [rules.best_l2(0.1, 16), rules.learned(0.1, 64), rules.general(bounded, 64)]

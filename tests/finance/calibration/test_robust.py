@@ -163,6 +163,20 @@ def test_a_bound_holds_and_is_as_good_as_fixing_there(limits):
     assert fit.rmse == pytest.approx(fixed.rmse, rel=0.01)
 
 
+def test_a_parameter_at_a_bound_prints_without_a_range():
+    T, k, _ = grid(START)
+    steps = k / (0.2 * np.sqrt(T))
+    fit = mv.calibrate(START, T, k, 0.2 - 0.02 * steps - 0.004 * steps**2, robust=False)
+    assert "  rho        -1  (at a bound)" in repr(fit).splitlines()
+
+
+@pytest.mark.parametrize("limits", [(200, 300), (1e-9, 1e-8), (-2, -1)])
+def test_a_refusal_quotes_the_bounds_on_the_curve_as_they_were_given(limits):
+    with pytest.raises(ValueError, match=r"xi some of \[\S+e-05, 99.5\]") as caught:
+        mv.calibrate(START, SMALL_T, SMALL_K, SMALL_VOLS, bounds={"xi": limits})
+    assert str(tuple(map(float, limits))) in str(caught.value)
+
+
 def test_bounds_on_the_curve():
     fit = mv.calibrate(START, *grid(START), bounds={"xi": (0.045, None)})
     assert fit.model.xi.values.min() >= 0.045 * (1 - 1e-12) and "xi" in fit.at_bounds

@@ -107,8 +107,10 @@ def test_a_line_through_the_saddle_point_resolves_what_the_central_one_cannot(le
     wing, errors = priced(solver, 0.5 + k / VOL**2, [k], level)
     assert errors[0] <= wing.errors[0]
     assert errors[0] < TOL * exact
-    # Until the panels are halved, the estimate cannot see that the quadrature has converged.
-    assert wing.errors[0] < TOL * exact or wing.improvable[0]
+    # The estimate is from the last Legendre coefficients on each panel. At level 3 no panel has
+    # been halved, and they are 8e-8 of the price, though the integral is right to 5e-14.
+    assert (wing.errors[0] < TOL * exact) == (level > 3)
+    assert wing.improvable[0] == (level == 3)
 
 
 @pytest.mark.parametrize("level", [1, 2, 3])  # level 1 is compared with the search's own values

@@ -59,9 +59,13 @@ def test_forward_variance_for_a_daily_theta(theta, H, lam):
     since_jumps = np.maximum(t[:, None] - np.append(0, DAILY.times[:-1]), 0)
     expected = without_theta + unit_response(since_jumps) @ np.diff(DAILY.values, prepend=0)
 
-    # Talbot's rule has 13 digits, and λ = 300 cancels two or three of them. A function's jumps
-    # must first be located by bisection, and the singular kernel magnifies what that leaves.
-    assert_allclose(model.forward_variance(t), expected, rtol=1e-10 if theta is DAILY else 1e-8)
+    # Talbot's rule has 13 digits, and λ = 300 cancels two or three of them. Bisection locates a
+    # function's jumps only to 2e-10, which shows where the kernel is large: at H = -0.45, four of
+    # these times lie within 1e-5 after a jump, and are off by up to 7e-10.
+    just_after_jump = np.any((since_jumps > 0) & (since_jumps < 1e-5), axis=1)
+    magnified = just_after_jump & (theta is not DAILY and H < 0)
+    errors = np.abs(model.forward_variance(t) / expected - 1)
+    assert np.all(errors < np.where(magnified, 1e-9, 1e-10))
 
 
 @pytest.mark.parametrize("H", [-0.4, 0.1, 0.5])

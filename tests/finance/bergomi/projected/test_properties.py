@@ -113,13 +113,18 @@ def test_extreme_models_give_convex_prices_or_warn_of_nan(seed):
     # Where the volatility is NaN, the price may be mostly noise.
     gaps = np.diff(np.exp(k[known]))
     butterflies = np.diff([-1, *np.diff(smile.calls[known]) / gaps, 0])
-    if np.all(butterflies > -1e-14):  # rounding, where a price is intrinsic
-        return
+    assert np.all(butterflies > -1e-14)  # rounding, where a price is intrinsic
 
-    # Where two bands are blended and the density is next to nothing, their noise can outweigh it.
-    # That is so at rho = 1 with a variance of log V of 15. The reported errors must then cover it.
-    assert rho == 1 and eta**2 * T ** (2 * H) > 10
-    s = smile.implied_vols[known] * math.sqrt(T)
-    errors = smile.errors[known] * math.sqrt(T) * black.vega(k[known], s)
-    slope_errors = np.array([0, *(errors[1:] + errors[:-1]) / gaps, 0])
-    assert np.all(butterflies > -(slope_errors[1:] + slope_errors[:-1]) - 1e-14)
+
+@pytest.mark.parametrize("seed", range(3))
+def test_where_the_density_vanishes_a_butterfly_is_zero_within_its_error(seed):
+    """At ρ = 1 the spot has a lower bound. Beside it, the noise of two blended bands can outweigh
+    the density: at a loose tol, the seed 1 gives -2e-4."""
+    model = mv.RoughBergomi(H=0.47, eta=2.05, rho=1, xi=0.066)
+    T = 3.9
+    k = np.array([-1, -0.75, -0.5]) * math.sqrt(model.xi * T)
+    smile = model.smile(k, T, tol=1e-2, seed=seed)
+
+    gaps = np.diff(np.exp(k))
+    errors = smile.errors * math.sqrt(T) * black.vega(k, smile.implied_vols * math.sqrt(T))
+    assert np.diff(np.diff(smile.calls) / gaps) > -np.sum((errors[1:] + errors[:-1]) / gaps)

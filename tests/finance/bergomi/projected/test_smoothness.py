@@ -38,6 +38,10 @@ def test_any_bump_gives_the_gamma(seed):
     prices = MODEL.price(100, 0.5, spot=100 + np.outer(bumps, [-1, 0, 1]), seed=seed)
     assert_allclose(np.diff(prices, 2)[:, 0] / bumps**2, 0.0277, rtol=0.03)
 
+    # The near miss is a price that is not smooth, by 1e-6 where its error is 0.004.
+    prices[:, 1] += 1e-6
+    assert not np.allclose(np.diff(prices, 2)[:, 0] / bumps**2, 0.0277, rtol=0.03, atol=0)
+
 
 @pytest.mark.parametrize("seed", range(3))
 def test_the_skew_from_close_strikes(seed):
@@ -53,7 +57,13 @@ def test_no_butterfly_is_negative(seed):
     T = 10 ** rng.uniform(-2, 0.3)
     k = np.arange(-3 * vol * T**0.5, 2 * vol * T**0.5, 1e-3)
     smile = mv.RoughBergomi(H=H, eta=eta, rho=rho, xi=vol**2).smile(k, T, seed=seed)
-    assert np.diff(np.diff(smile.calls) / np.diff(np.exp(k))).min() > 0
+
+    def least_butterfly(calls):
+        return np.diff(np.diff(calls) / np.diff(np.exp(k))).min()
+
+    # The near miss is a jump of about an error in the wing, as between bands that are not blended.
+    jump = 1e-4 * T**0.5 * (k > -2 * vol * T**0.5)
+    assert least_butterfly(smile.calls) > 0 > least_butterfly(smile.calls + jump)
 
 
 def test_an_event_in_the_first_cell():
