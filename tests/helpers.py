@@ -35,3 +35,14 @@ def sample_smile(spots, k, T):
         vols.append(vol)
         errors.append(shifted - vol)
     return np.array(vols), np.array(errors)
+
+
+def assert_paths_have_the_smile(model, paths, dates=None):
+    """The promise of `simulate`: within 0.001 and three standard errors, at these columns."""
+    total_variances = np.append(0, np.cumsum(paths.variance.mean(axis=0) * np.diff(paths.times)))
+    for date in dates or range(1, len(paths.times)):
+        t = paths.times[date]
+        k = np.array([-1.5, 0, 0.75]) * total_variances[date] ** 0.5
+        vols, errors = sample_smile(paths.spot[:, date], k, t)
+        smile = model.smile(k, t, seed=0)
+        assert np.all(np.abs(vols - smile.implied_vols) < 1e-3 + 3 * np.hypot(errors, smile.errors))

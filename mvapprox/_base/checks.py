@@ -45,7 +45,7 @@ def refuse(name: str, value: object, allowed: str, where: str = "") -> NoReturn:
     `where` follows the value; see `place`.
     """
     advice = ""
-    if time_spans.holds_time(value):
+    if time_spans.holds_time(value) or time_spans.is_written_date(value):
         advice = f". {time_spans.ADVICE}"
     elif isinstance(value, np.generic):
         value = value.item()  # shows 0.5 in place of np.float64(0.5)
@@ -180,7 +180,7 @@ def with_plain_blanks(value: object) -> object:
     another row's value.
     """
     if isinstance(value, np.ma.MaskedArray):
-        return value.tolist()
+        return value if time_spans.holds_time(value) else value.tolist()
 
     if isinstance(value, list | tuple):
         if set(map(type, value)) <= time_spans.PLAIN_TYPES:
@@ -210,7 +210,7 @@ def _has_booleans(value: object) -> bool:
     """In a list, where NumPy would turn them into numbers if there are numbers beside them."""
     if not isinstance(value, list | tuple) or set(map(type, value)) <= time_spans.PLAIN_TYPES:
         return False
-    return bool({bool, np.bool_} & set(map(type, np.asarray(value, dtype=object).flat)))
+    return bool({bool, np.bool_} & set(map(type, np.asarray(value, dtype=object).reshape(-1))))
 
 
 def _objects_as_numbers(objects: NDArray[np.object_], dtype: type) -> NDArray[Any]:
@@ -227,7 +227,7 @@ def _refuse_first_non_number(name: str, value: object, allowed: str) -> None:
     suspects = [
         row for row, entry in enumerate(entries.flat) if not (_is_number(entry) or is_blank(entry))
     ]
-    if suspects and entries.size > 1:
+    if suspects and entries.ndim > 0:
         row = next(
             (row for row in suspects if not _reads_as_number(entries.flat[row])), suspects[0]
         )
@@ -260,7 +260,9 @@ def numbers_in(name: str, value: object, dtype: type) -> NDArray[Any]:
 
     try:
         value = with_plain_blanks(value)
-        entries = np.asarray(value, dtype=object if _has_booleans(value) else None)
+        entries = np.asarray(value)
+        if _has_booleans(value):
+            entries = np.asarray(value, dtype=object)
         if entries.dtype.kind == "O":
             entries = _objects_as_numbers(entries, dtype)
     except (ValueError, TypeError, OverflowError):

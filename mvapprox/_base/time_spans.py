@@ -5,6 +5,7 @@ would become 3, and so three years. Converting it here would mean choosing a day
 """
 
 import datetime
+import re
 
 import numpy as np
 
@@ -20,6 +21,11 @@ _TIME_TYPES = (np.timedelta64, np.datetime64, datetime.timedelta, datetime.date,
 _TIME_TYPE_NAMES = {"Period", "BaseOffset", "relativedelta"}
 PLAIN_TYPES = {float, int, str, np.float64, type(None)}
 _MOST_DIMENSIONS = 64  # as in NumPy. It ends the search in a list that contains itself.
+
+
+def is_written_date(value: object) -> bool:
+    """Text that starts as 2030-01-31 does."""
+    return isinstance(value, str) and re.match(r"\d{4}-\d\d-\d\d", value) is not None
 
 
 def is_time(value: object) -> bool:

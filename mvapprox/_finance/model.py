@@ -19,13 +19,14 @@ from mvapprox._base import checks as check
 from mvapprox._base.checks import Array
 from mvapprox._finance.options.greeks import Greeks, market_greeks
 from mvapprox._finance.options.market import Causes, Options
-from mvapprox._finance.options.paths import PathRequest, Paths
+from mvapprox._finance.options.path_request import Draw, PathRequest
+from mvapprox._finance.options.paths import Paths
 from mvapprox._finance.options.prices import Prices, Sensitivities
 from mvapprox._finance.options.quoted import QuotedOptions
 from mvapprox._finance.options.smile import TOO_CLOSE, Smile, Strikes
 from mvapprox._kernels.kernels import ExponentialSum
 from mvapprox._kernels.ranges import check_maturity
-from mvapprox._runtime.batches import Seed, check_seed, seed_sequence
+from mvapprox._runtime.batches import Seed, check_seed
 
 _LARGEST_TOL = 1e-2
 _MOST_NODES_IN_PATHS = 2500  # one step's covariance has the square of this many entries
@@ -117,7 +118,7 @@ class Model(ABC):
         raise NotImplementedError(f"{type(self).__name__} has no Greeks")
 
     @abstractmethod
-    def _paths(self, request: PathRequest, seed: SeedSequence) -> Paths:
+    def _paths(self, request: PathRequest) -> Paths:
         """Simulate what is asked for."""
 
     @abstractmethod
@@ -408,37 +409,46 @@ class Model(ABC):
 
     def simulate(
         self,
-        T: float,
+        T: float | None = None,
         *,
-        dates: int | None = None,
+        dates: int | ArrayLike | None = None,
         steps: int | None = None,
-        paths: int,
+        paths: int | None = None,
         rule: ExponentialSum | None = None,
         seed: Seed = None,
         keep: int | None = None,
         factors: bool = False,
+        like: Paths | None = None,
     ) -> Paths:
         """Independent paths of spot and variance, at a cost linear in the steps.
 
         Parameters
         ----------
-        T : float
-            The horizon in years, from 1e-10 to 1,000.
-        dates : int, optional
-            Store this many equally spaced dates, at most 100,000, and choose the time steps between
-            them. Give either this or ``steps``.
+        T : float, optional
+            The horizon in years, from 1e-10 to 1,000. It may be left out with an array of ``dates``
+            or with ``like``, and must otherwise be their last date.
+        dates : int or array_like of shape (dates,), optional
+            The dates to store, at most 100,000, between which the time steps are chosen. An array
+            holds increasing times in years, and may start with zero. An integer means that many
+            equal intervals up to T. Give one of ``dates``, ``steps`` and ``like``.
         steps : int, optional
             Take this many equal time steps, at most 100,000, whatever bias they leave.
-        paths : int
-            The number of paths.
+        paths : int, optional
+            The number of paths. It is required unless ``like`` is given.
         rule : ExponentialSum, optional
             Use the Markovian approximation with this kernel. The default is the model's own.
         seed : int, SeedSequence or Generator, optional
-            One seed gives one result, on any number of cores.
+            One seed gives one result, on any number of cores. After a bump of the model it usually
+            gives common random numbers, but only ``like`` guarantees them: if the bump changes the
+            steps, the paths are unrelated.
         keep : int, optional
             With ``steps``, store only this many equally spaced dates. It must divide ``steps``.
         factors : bool, default False
             Also store the rule's factors. Neither this nor ``keep`` changes a path.
+        like : Paths, optional
+            Earlier paths of this class of model. Their dates, time steps, number and random numbers
+            are used again, so a difference of two prices has little noise. ``rule`` and ``factors``
+            are not taken over.
 
         Returns
         -------
@@ -448,15 +458,15 @@ class Model(ABC):
         Raises
         ------
         ValueError
-            If an argument is out of range, both or neither of ``dates`` and ``steps`` are given, or
-            the arrays would take over half of the memory.
+            If an argument is out of range, arguments conflict, ``like`` is from release 0.3.0 or
+            earlier, or the arrays would take over half of the memory.
 
         Warns
         -----
         RuntimeWarning
-            With ``dates``, if the bias may exceed 0.001. With ``steps`` in rough Bergomi, if it is
-            estimated to exceed 0.0025 at T. Also if ``rule`` was built for another H or T, or if
-            rough Heston's curve falls faster than its variance can.
+            With ``dates``, or ``like`` such paths, if the bias may exceed 0.001. With ``steps`` in
+            rough Bergomi, if it is estimated to exceed 0.0025 at T. Also if ``rule`` was built for
+            another H or T, or if rough Heston's curve falls faster than its variance can.
 
         Notes
         -----
@@ -472,8 +482,24 @@ class Model(ABC):
         >>> paths = model.simulate(1.0, dates=12, paths=100_000, seed=1)
         >>> print(paths.spot.shape, f"{paths.spot[:, -1].mean():.2f}")
         (100000, 13) 1.00
+
+        The sensitivity of an Asian put to rho, on the dates of a term sheet:
+
+        >>> from dataclasses import replace
+        >>> base = model.simulate(dates=[0.25, 0.51, 1.02], paths=100_000, seed=1)
+        >>> bumped = replace(model, rho=-0.71).simulate(like=base)
+        >>> before, after = ((0.9 - p.spot[:, 1:].mean(axis=1)).clip(0) for p in (base, bumped))
+        >>> print(f"{(after - before).mean() / -0.01:.3f}")
+        -0.004
         """
-        T = check_maturity(T)
-        rule = self._checked_rule(rule, T, _MOST_NODES_IN_PATHS)
-        request = PathRequest(T, dates, steps, paths, rule, keep, factors)
-        return self._paths(request, seed_sequence(seed))
+        kind = self._kind()
+        draw = Draw.parse(
+            kind, T, dates=dates, steps=steps, keep=keep, paths=paths, seed=seed, like=like
+        )
+        rule = self._checked_rule(rule, draw.T, _MOST_NODES_IN_PATHS)
+        return self._paths(PathRequest(kind, draw, rule, factors))
+
+    @classmethod
+    def _kind(cls) -> str:
+        """The name of the class that draws the paths. A user's subclass of it draws the same."""
+        return next(base.__name__ for base in cls.__mro__ if "_paths" in vars(base))

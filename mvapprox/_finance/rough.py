@@ -5,6 +5,7 @@ in the field ``rule``. `_checked_rule` is the one place that decides between the
 """
 
 from abc import abstractmethod
+from dataclasses import replace
 from typing import ClassVar, Self
 
 from mvapprox._base import checks as check
@@ -12,7 +13,15 @@ from mvapprox._base.checks import Array
 from mvapprox._finance.model import Model
 from mvapprox._kernels.kernels import ExponentialSum
 from mvapprox._kernels.provenance import Purpose
-from mvapprox._kernels.usage import check_rule, check_use, not_its_model
+from mvapprox._kernels.usage import check_rule, check_use, not_its_model, other_hurst
+
+_ROUNDING = 1e-12
+
+
+def as_from_markovian(rule: ExponentialSum) -> ExponentialSum:
+    """A rule that depends on H alone, marked as the result of `markovian`."""
+    assert rule._purpose is not None
+    return replace(rule, _purpose=rule._purpose._replace(matched=()))
 
 
 class RoughModel(Model):
@@ -28,9 +37,15 @@ class RoughModel(Model):
     def _markovian(self, N: int, T: float | tuple[float, float]) -> Self:
         """The approximation of the rough model. N and T are not yet checked."""
 
+    def _changed_hurst(self, purpose: Purpose) -> str | None:
+        """A model's own rule, or one from `markovian`, would hide any change of H."""
+        if self.rule is None and purpose.matched is None:
+            return None
+        return other_hurst(purpose, self.H, slack=_ROUNDING)
+
     def _mismatch(self, purpose: Purpose, maturities: Array) -> str | None:
-        """Why a rule that was fitted to a model's prices does not serve here, if it does not."""
-        return not_its_model(purpose, maturities)
+        """Why a rule that was made for a model does not serve this one, if it does not."""
+        return not_its_model(purpose, maturities) or self._changed_hurst(purpose)
 
     def _check_own_rule(self) -> None:
         """Call this when the model is built."""

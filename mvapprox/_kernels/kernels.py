@@ -295,7 +295,7 @@ class ExponentialSum(Kernel):
     Each node gives one Ornstein-Uhlenbeck factor of the Markovian approximation (Proposition 1.1).
 
     A rule from this library remembers its H and its maturities, also through pickling and
-    ``dataclasses.replace``, and warns if it is used for another H, or far from those maturities.
+    ``dataclasses.replace``, and warns if it is used far from them.
     ``ExponentialSum(rule.nodes, rule.weights)`` is an equal rule that never warns. Build one
     that way if you change the nodes, as ``replace`` also keeps ``m``, ``n``, ``xi_0`` and ``xi_n``.
 

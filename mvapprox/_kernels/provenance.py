@@ -9,7 +9,8 @@ class Purpose(NamedTuple):
     H: float | None  # None if the kernel is not the fractional one
     shortest: float  # down to this maturity the rule is known to serve
     longest: float  # the horizon; infinite if the rule has none
-    # If the rule was fitted to one model's prices, that model's parameters. Only it can read them.
+    # If `markovian` built the rule: the parameters beside H that it was fitted to, which may be
+    # none. Only that model can read them.
     matched: tuple[float, ...] | None = None
 
 

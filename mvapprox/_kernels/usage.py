@@ -15,8 +15,8 @@ from .ranges import MAX_N
 # A rule may be used within this factor of its maturities without a warning.
 _MATURITY_SLACK = 2.0
 
-# A rule takes the kernel's place, so any change of H is lost on it. This allows only for rounding.
-_HURST_ROUNDING = 1e-12
+# And for an H this far from its own, so that one rule can serve while H is varied a little.
+_HURST_SLACK = 0.05
 
 # Rounding the number of panels can give a rule more nodes than were asked for.
 _MOST_NODES = 2 * MAX_N
@@ -49,8 +49,8 @@ def _too_long(purpose: Purpose, maturities: Array) -> str | None:
     )
 
 
-def other_hurst(purpose: Purpose, H: float | None) -> str | None:
-    if H is None or purpose.H is None or abs(H - purpose.H) <= _HURST_ROUNDING:
+def other_hurst(purpose: Purpose, H: float | None, slack: float) -> str | None:
+    if H is None or purpose.H is None or abs(H - purpose.H) <= slack:
         return None
     return (
         f"rule was built for H={purpose.H:.12g}, so the result is not that of H={H:.12g}: change "
@@ -78,7 +78,7 @@ def _too_short(rule: ExponentialSum, purpose: Purpose, maturities: Array) -> str
 
 def not_its_model(purpose: Purpose, maturities: Array) -> str | None:
     """A rule that was fitted to one model's prices is no good approximation of the kernel."""
-    if purpose.matched is None:
+    if not purpose.matched:
         return None
     return "rule was built by a model's markovian, and serves only that model's prices"
 
@@ -115,7 +115,7 @@ def check_use(
     warn_of_misuse(
         mismatch(purpose, maturities)
         or _too_long(purpose, maturities)
-        or other_hurst(purpose, H)
+        or other_hurst(purpose, H, _HURST_SLACK)
         or _too_short(rule, purpose, maturities)
     )
     return rule

@@ -1,10 +1,11 @@
 """`simulate(dates=...)`: the grid that it chooses, and the law of its paths."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import assert_allclose, sample_smile
+from helpers import assert_allclose, assert_paths_have_the_smile
 
 import mvapprox as mv
 from mvapprox._finance.bergomi.frozen.grid import grid as frozen_grid
@@ -13,11 +14,13 @@ from mvapprox._finance.bergomi.matched.step import matched_steps
 from mvapprox._finance.bergomi.moments import averaging_matrix, cell_moments
 from mvapprox._finance.bergomi.projected.cells import coefficients
 from mvapprox._finance.options.curve import cell_integrals
-from mvapprox._finance.options.steps import TimeGrid, resolved_grid
+from mvapprox._finance.options.steps import resolved_grid
+from mvapprox._finance.options.time_grid import TimeGrid
 
 BERGOMI = mv.RoughBergomi(H=0.07, eta=1.9, rho=-0.9, xi=0.235**2)
 HESTON = mv.RoughHeston(H=0.1, lam=0.3, rho=-0.7, nu=0.3, v0=0.02, theta=0.02)
 EVENT = mv.ForwardVariance([0.3, 0.3 + 1 / 365, 1], [0.04, 4, 0.04])
+MONTHS = np.arange(1, 13) / 12
 both = pytest.mark.parametrize("model", [BERGOMI, HESTON])
 
 
@@ -26,7 +29,8 @@ def standard_errors_off(samples, expected):
 
 
 def test_the_grid_resolves_every_date_and_an_event():
-    grid, xi = resolved_grid(1, np.full(12, 16.0), lambda g: cell_integrals("xi", EVENT, g.times))
+    grid = resolved_grid(MONTHS, 16, lambda g: cell_integrals("xi", EVENT, g.times))
+    xi = cell_integrals("xi", EVENT, grid.times)
     assert_allclose(grid.dates, np.arange(1, 13) / 12, rtol=1e-15)
     assert_allclose(np.diff(grid.times), grid.widths, rtol=1e-11)
 
@@ -40,7 +44,7 @@ def test_the_grid_resolves_every_date_and_an_event():
 @pytest.mark.parametrize("rule", [None, mv.rules.learned(0.07, 12)])
 def test_the_steps_coefficients_follow_from_the_smiles_on_equal_cells(rule):
     """The smile's come from a dense matrix. These come from factors, and are interpolated."""
-    grid = TimeGrid.even_between_dates(1, np.array([64]))
+    grid = TimeGrid.between(np.ones(1), np.array([64]))
     steps = matched_steps(BERGOMI, rule, grid, grid.widths).steps
     moments = cell_moments(BERGOMI, rule, grid.times[:-1], grid.widths)
     cells = coefficients(
@@ -74,13 +78,7 @@ def test_the_steps_coefficients_follow_from_the_smiles_on_equal_cells(rule):
 )
 def test_europeans_agree_with_the_smile_at_every_date(model):
     paths = model.simulate(1, dates=3, paths=10**6, seed=0)
-    total_variances = np.cumsum(paths.variance.mean(axis=0)) / 3
-
-    for date, t in enumerate(paths.times[1:]):
-        k = np.array([-1.5, 0, 0.75]) * total_variances[date] ** 0.5
-        vols, errors = sample_smile(paths.spot[:, date + 1], k, t)
-        smile = model.smile(k, t, seed=0)
-        assert np.all(np.abs(vols - smile.implied_vols) < 1e-3 + 3 * np.hypot(errors, smile.errors))
+    assert_paths_have_the_smile(model, paths)
     assert np.all(standard_errors_off(paths.spot[:, 1:], 1) < 4)
 
 
@@ -170,3 +168,31 @@ def test_the_estimate_of_the_papers_steps_bias(steps, measured):
 def test_steps_are_silent_where_their_bias_is_small():
     for model, steps in [(BERGOMI, 4032), (replace(BERGOMI, eta=0), 1), (HESTON, 2)]:
         assert model.simulate(1, steps=steps, paths=1).spot.shape == (1, steps + 1)
+
+
+@pytest.mark.parametrize("H", [-0.3, -0.45])
+@pytest.mark.parametrize("dates", [12, 40])
+def test_a_fast_node_in_rough_heston_is_resolved_or_avoided_or_warned_of(H, dates):
+    """Steps about as long as that node's memory gave 0.004 and 0.023 too much, in silence."""
+    rough = mv.RoughHeston(H=H, lam=0, rho=-0.7, nu=0.2, v0=0.04, theta=0)
+    model = rough.markovian(4, (1 / 12, 1))
+    times = [1 / dates, 1 / 12] if dates > 12 else [1 / 12]
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        model.simulate(dates=times, paths=1)
+
+    assert all("may differ from smile" in str(one.message) for one in caught)
+    assert not (caught and dates == 12)
+    if not caught:
+        assert_paths_have_the_smile(model, model.simulate(dates=times, paths=100_000, seed=0), [1])
+
+
+def test_a_small_cut_of_a_high_curve_warns():
+    """Only 0.28% of the variance is cut, but at a volatility of 0.9 that is over 0.001."""
+    curve = mv.ForwardVariance([0.05, 1], [1, 0.6])
+    model = mv.RoughHeston.from_forward_variance(H=0.1, nu=1, rho=-0.7, xi=curve)
+    with pytest.warns(RuntimeWarning, match="xi falls faster"):
+        model.simulate(0.1, dates=1, paths=1, seed=0)
+
+    # The same shape of paths at a tenth of the volatility.
+    low = replace(model, nu=0.1, xi=mv.ForwardVariance(curve.times, curve.values / 100))
+    assert_paths_have_the_smile(low, low.simulate(0.1, dates=1, paths=200_000, seed=0))

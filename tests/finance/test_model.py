@@ -11,6 +11,7 @@ import mvapprox as mv
 from mvapprox._finance.model import Accuracy, Model, Objective, ParameterRange
 from mvapprox._finance.options import black
 from mvapprox._finance.options.prices import Prices
+from mvapprox._finance.options.time_grid import TimeGrid
 
 
 class BlackScholesObjective(Objective):
@@ -40,8 +41,10 @@ class BlackScholes(Model):
         no_error = np.zeros(len(k))
         return Prices(prices, no_error, np.full(len(k), self.sigma), no_error)
 
-    def _paths(self, request, seed):
-        deviation = self.sigma * np.sqrt(request.T / request.dates)
+    def _paths(self, request):
+        dates = request.draw.dates
+        grid = TimeGrid.between(dates, np.ones(len(dates), int))  # one step is exact
+        deviation = self.sigma * np.sqrt(grid.widths)
 
         def fill_batch(seed, spot, variance, factors):
             normals = np.random.default_rng(seed).standard_normal(variance.shape)
@@ -49,7 +52,7 @@ class BlackScholes(Model):
             spot[:, 1:] = np.exp(np.cumsum(deviation * normals - deviation**2 / 2, axis=1))
             variance[:] = self.sigma**2
 
-        return request.fill(fill_batch, seed)
+        return request.fill(fill_batch, grid)
 
     def _parameter_ranges(self, variance):
         return {"sigma": ParameterRange(low=0.001, high=5, scale=0.05, typical=variance**0.5)}

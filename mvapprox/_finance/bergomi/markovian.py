@@ -281,7 +281,7 @@ def match(H: float, eta: float, N: int, shortest: float, longest: float) -> Matc
 
 def mismatch(model: Parameters, purpose: Purpose, maturities: Array) -> str | None:
     """Why a matched rule does not serve this model at these maturities, if it does not."""
-    if purpose.matched is None:
+    if not purpose.matched:
         return None
 
     eta, rho = purpose.matched

@@ -14,11 +14,12 @@ from mvapprox._base.checks import Array, Mask
 from mvapprox._base.records import public
 from mvapprox._finance.model import Accuracy, ParameterRange, PriceRequest
 from mvapprox._finance.options.curve import level_at
-from mvapprox._finance.options.paths import PathRequest, Paths
+from mvapprox._finance.options.path_request import PathRequest
+from mvapprox._finance.options.paths import Paths
 from mvapprox._finance.options.prices import Prices, Sensitivities
 from mvapprox._finance.options.quoted import QuotedOptions
 from mvapprox._finance.options.smile import TOO_CLOSE, Smile, Strikes
-from mvapprox._finance.rough import RoughModel
+from mvapprox._finance.rough import RoughModel, as_from_markovian
 from mvapprox._kernels.kernels import ExponentialSum, built_for
 from mvapprox._kernels.provenance import Purpose
 from mvapprox._kernels.ranges import MATURITIES, check_maturity
@@ -100,7 +101,7 @@ class RoughBergomi(RoughModel, Parameters):
     can change the amount of work, and the price then moves within its error. `greeks` avoids that:
     its ``vega`` and ``theta`` are differences on the unchanged points.
 
-    **Paths on dates.** ``simulate(T, dates=n)`` draws one more normal in each cell, which restores
+    **Paths on dates.** ``simulate(dates=...)`` draws one more normal in each cell, which restores
     the same two moments on the path. The chapter "Path-dependent options" derives that step.
 
     **The paper's time step.** With ``steps``, `simulate` and `smile` take the scheme of Bayer and
@@ -286,7 +287,7 @@ class RoughBergomi(RoughModel, Parameters):
     def _markovian(self, N: int, T: float | tuple[float, float]) -> Self:
         N, shortest, longest = check_size_and_maturities(N, T)
         if self.H == 0.5:
-            return replace(self, rule=pricing(self.H, N, T))
+            return replace(self, rule=as_from_markovian(pricing(self.H, N, T)))
 
         matched = match(self.H, self.eta, N, shortest, longest)
         rho = self.rho * matched.rho_factor
@@ -296,7 +297,7 @@ class RoughBergomi(RoughModel, Parameters):
         )
 
     def _mismatch(self, purpose: Purpose, maturities: Array) -> str | None:
-        return mismatch(self, purpose, maturities)
+        return mismatch(self, purpose, maturities) or self._changed_hurst(purpose)
 
     def _pricers(self, T: Array, request: PriceRequest) -> Iterator[tuple[Mask, Pricer]]:
         """For each maturity, its rows and its pricer."""
@@ -322,10 +323,10 @@ class RoughBergomi(RoughModel, Parameters):
             found.put(rows, pricer.sensitivities(k[rows]))
         return found
 
-    def _paths(self, request: PathRequest, seed: SeedSequence) -> Paths:
-        if request.steps is None:
-            return matched_paths(self, request, seed)
-        return stored_paths(self, request, request.steps, seed)
+    def _paths(self, request: PathRequest) -> Paths:
+        if request.draw.steps is None:
+            return matched_paths(self, request)
+        return stored_paths(self, request)
 
     def _parameter_ranges(self, variance: float) -> dict[str, ParameterRange]:
         return {

@@ -22,8 +22,8 @@ Both stages integrate polynomials against exponentials exactly, in `legendre_int
 `bessel_loops`.
 
 Apart from all that, `paths` simulates the model, by `schedule` and `path_loops`, with steps that
-`step_bias` judges. `mean` gives the forward variance, by `resolvent`, and `objective` serves a
-calibration.
+`step_bias` judges from the runs of `pilot`. `mean` gives the forward variance, by `resolvent`, and
+`objective` serves a calibration.
 
 In the pricer, a *level* is always an index into the mesh's resolutions. A *frequency* is a value of
 z, or its imaginary part u. A *node* belongs to a sum of exponentials, and a *point* to a panel.

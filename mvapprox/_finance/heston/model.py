@@ -13,13 +13,14 @@ from mvapprox._base.checks import Array
 from mvapprox._base.records import public
 from mvapprox._finance.model import Accuracy, ParameterRange, PriceRequest
 from mvapprox._finance.options.curve import Level, check_xi, level_at
-from mvapprox._finance.options.paths import PathRequest, Paths
+from mvapprox._finance.options.path_request import PathRequest
+from mvapprox._finance.options.paths import Paths
 from mvapprox._finance.options.prices import Prices, Sensitivities
 from mvapprox._finance.options.quoted import QuotedOptions
-from mvapprox._finance.rough import RoughModel
+from mvapprox._finance.rough import RoughModel, as_from_markovian
 from mvapprox._kernels.kernels import ExponentialSum
 from mvapprox._kernels.ranges import MATURITIES, check_maturity
-from mvapprox._kernels.usage import other_hurst, warn_of_misuse
+from mvapprox._kernels.usage import warn_of_misuse
 from mvapprox.rules import pricing
 
 from .characteristic import converged_log_phi
@@ -300,7 +301,7 @@ class RoughHeston(RoughModel, Parameters):
             return level_at(name, curve, times)[()]
 
         if self.rule is not None and self.rule._purpose is not None:
-            warn_of_misuse(other_hurst(self.rule._purpose, self.H))
+            warn_of_misuse(self._changed_hurst(self.rule._purpose))
         resolvent = Resolvent(self.H, self.lam, self.rule)
         return mean_variance(resolvent, self.v0, curve, times)[()]
 
@@ -365,7 +366,7 @@ class RoughHeston(RoughModel, Parameters):
     )
 
     def _markovian(self, N: int, T: float | tuple[float, float]) -> Self:
-        return replace(self, rule=pricing(self.H, N, T))
+        return replace(self, rule=as_from_markovian(pricing(self.H, N, T)))
 
     def _out_of_the_money(self, k: Array, T: Array, request: PriceRequest) -> Prices:
         assert request.tol is not None
@@ -402,8 +403,8 @@ class RoughHeston(RoughModel, Parameters):
             vol_errors=vol_errors,
         )
 
-    def _paths(self, request: PathRequest, seed: SeedSequence) -> Paths:
-        return stored_paths(self, request, seed)
+    def _paths(self, request: PathRequest) -> Paths:
+        return stored_paths(self, request)
 
     def _parameter_ranges(self, variance: float) -> dict[str, ParameterRange]:
         return {

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from mvapprox._base.checks import Array, Indices
 from mvapprox._runtime.compiling import jit
-from mvapprox._runtime.lanes import LANES, normal_pairs, rows, store_date, uniforms
+from mvapprox._runtime.lanes import LANES, normal_pairs, radius, rows, store_date, uniforms
 from mvapprox._volterra.response import Response
 
 # The guard aims to leave the next α positive for a Z within this many standard deviations. With
@@ -22,6 +22,7 @@ _GUARDED_DEVIATIONS = 2.0
 # Floors for divisors that can be zero. The first leaves room to multiply a quotient further.
 _SMALL = 1e-100
 _TINY = 1e-300
+_TINY_SINGLE = 1e-36
 
 
 class Schedule(NamedTuple):
@@ -30,7 +31,7 @@ class Schedule(NamedTuple):
     lam: float
     nu: float
     rho: float
-    interval: float  # the time between two dates
+    intervals: Array  # (dates,): the time since the date before
     last_steps: Indices  # (dates,): the step that ends on each
 
     # One entry, or one row, for each different length of step.
@@ -97,8 +98,9 @@ def fill_paths(
     state_count = len(tables.weights)
 
     deficits = np.zeros(steps)
-    normals = rows(2, np.float32)  # the first row for the variance, and the second for the spot
-    uniform = rows(1, np.float32)
+    normals = rows(2, np.float32)  # z, and then z'
+    radii = rows(1, np.float32)
+    spot_normals = rows(2, np.float32)  # for two steps, as normals come in pairs
 
     for first_path in range(0, len(spot), LANES):
         used_lanes = min(LANES, len(spot) - first_path)
@@ -115,7 +117,12 @@ def fill_paths(
 
         for step in range(steps):
             normal_pairs(generators, normals)
-            uniforms(generators, uniform)
+            uniforms(generators, radii)
+            for n in range(LANES):
+                radii[n] = radius(radii[n])
+            if step % 2 == 0:
+                normal_pairs(generators, spot_normals)
+            spot_normal = spot_normals[step % 2 * LANES :]
 
             next_step = min(step + 1, steps - 1)
             length = plan.length_of_step[step]
@@ -157,19 +164,20 @@ def fill_paths(
                 safe_kappa = alpha / L - L * (1 / _GUARDED_DEVIATIONS**2)
                 kappa = min(max(safe_kappa, least_kappa), largest_kappa)
 
-                # The draw of Michael, Schucany and Haas (1976). Z² / U is a squared normal z², so
-                # √U solves U = α ± κ|z|√U. The two solutions have the product α. The smaller one
-                # has the probability α / (α + smaller²), which is larger / (larger + smaller).
-                abs_z = abs(np.float64(normals[n]))
-                larger = (kappa * abs_z + math.sqrt((kappa * abs_z) ** 2 + 4 * alpha)) / 2
-                smaller = alpha / (larger + _TINY)
-                takes_smaller = uniform[n] * (larger + smaller) <= larger
-                sqrt_U = smaller if takes_smaller else larger
+                # The draw, with s and R both multiplied by κ. Single precision is enough for y.
+                s = np.float32(2) * math.sqrt(np.float32(alpha))
+                R = np.float32(kappa) * radii[n]
+                norm = math.sqrt(s * s + R * R + np.float32(_TINY_SINGLE))
+                y = np.float64((s * normals[n] - R * abs(normals[LANES + n])) / norm)
+
+                # The two roots have the product -α, which gives the smaller without cancellation.
+                larger = (kappa * abs(y) + math.sqrt((kappa * y) ** 2 + 4 * alpha)) / 2
+                sqrt_U = larger if y > 0 else alpha / (larger + _TINY)
                 U = sqrt_U * sqrt_U
-                Z = sqrt_U * (-abs_z if takes_smaller else abs_z)
+                Z = sqrt_U * y
 
                 inputs[n] = drift - lam * U + nu * Z
-                log_spot[n] += rho * Z + rho_complement * sqrt_U * normals[LANES + n] - U / 2
+                log_spot[n] += rho * Z + rho_complement * sqrt_U * spot_normal[n] - U / 2
                 U_since_date[n] += U
             deficits[step] += deficit
 
@@ -191,7 +199,7 @@ def fill_paths(
 
             # Store a date. `store_date` also sets U_since_date back to zero.
             if step == plan.last_steps[date]:
-                per_year = 1 / plan.interval
+                per_year = 1 / plan.intervals[date]
                 store_date(log_spot, U_since_date, per_year, spot, variance, first_path, date)
                 for node in range(factors.shape[2]):
                     state = states[tables.state_of_node[node] * LANES :]

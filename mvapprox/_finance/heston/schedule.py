@@ -8,12 +8,11 @@ import numpy as np
 from mvapprox._base import checks as check
 from mvapprox._base.checks import Array
 from mvapprox._finance.options.curve import cell_integrals
-from mvapprox._finance.options.paths import PathRequest
-from mvapprox._finance.options.steps import TimeGrid
+from mvapprox._finance.options.time_grid import TimeGrid
 from mvapprox._kernels.gauss import PointMasses
 from mvapprox._kernels.kernels import ExponentialSum
 from mvapprox._kernels.solver_sums import fractional_sum
-from mvapprox._volterra.response import response
+from mvapprox._volterra.response import Response, response
 
 from .parameters import Parameters, curve_of
 
@@ -43,6 +42,11 @@ def kernel_terms(H: float, rule: ExponentialSum | None, grid: TimeGrid) -> Point
     return fractional_sum(H, _LARGEST_RATE_PER_STEP * T / grid.lengths[0], digits, T)
 
 
+def next_step_response(tables: Response, lengths: Array) -> Array:
+    """r for each length: what a unit of input adds to the U of an equal next step."""
+    return lengths * (tables.mean_decay**2 @ tables.weights)
+
+
 def schedule(model: Parameters, rule: ExponentialSum | None, grid: TimeGrid) -> "Schedule":
     """With no α scaled yet."""
     from .path_loops import Schedule
@@ -54,12 +58,10 @@ def schedule(model: Parameters, rule: ExponentialSum | None, grid: TimeGrid) -> 
     damping = 1 / (1 + c * model.lam)
     least_kappa = c * model.nu * damping
 
-    # Let r be what a unit of input adds to the U of an equal next step. The guard may raise κ to
-    # κ₀ r / c. For the classical model r / c = 2, which amounts to putting the input at the start
-    # of the step. For the fractional kernel it is 2^(H+3/2) - 2, so below H = 0.085 there is no
-    # guard.
-    r = grid.lengths * (tables.mean_decay**2 @ tables.weights)
-    largest_kappa = r * model.nu * damping
+    # The guard may raise κ to κ₀ r / c. For the classical model r / c = 2, which amounts to putting
+    # the input at the start of the step. For the fractional kernel it is 2^(H+3/2) - 2, so below
+    # H = 0.085 there is no guard.
+    largest_kappa = next_step_response(tables, grid.lengths) * model.nu * damping
     if model.rho > 0:
         largest_kappa = np.minimum(largest_kappa, _LARGEST_GUARDED_RHO_KAPPA / model.rho)
 
@@ -68,7 +70,7 @@ def schedule(model: Parameters, rule: ExponentialSum | None, grid: TimeGrid) -> 
         lam=model.lam,
         nu=model.nu,
         rho=model.rho,
-        interval=grid.times[-1] / len(grid.last_steps),
+        intervals=grid.intervals,
         last_steps=grid.last_steps,
         lengths=grid.lengths,
         response=tables,
@@ -82,7 +84,7 @@ def schedule(model: Parameters, rule: ExponentialSum | None, grid: TimeGrid) -> 
     )
 
 
-def check_steps(model: Parameters, request: PathRequest, plan: "Schedule") -> None:
+def check_steps(model: Parameters, steps: int | None, plan: "Schedule") -> None:
     """Refuse steps so long that the spot would lose its mean.
 
     Under the measure with the density S, Z has the drift ρ. It is sure to meet the line
@@ -90,9 +92,9 @@ def check_steps(model: Parameters, request: PathRequest, plan: "Schedule") -> No
     """
     if model.rho * plan.least_kappa.max() >= 1:
         allowed = f"larger, to keep E S = 1 at rho={model.rho:g}, nu={model.nu:g}"
-        if request.steps is None:
-            check.refuse("dates", request.dates, allowed)
-        check.refuse("steps", request.steps, allowed)
+        if steps is None:
+            check.refuse("the number of steps for these dates", len(plan.baseline), allowed)
+        check.refuse("steps", steps, allowed)
 
 
 def mean_integrals(model: Parameters, rule: ExponentialSum | None, grid: TimeGrid) -> Array:

@@ -9,6 +9,7 @@ k = log(strike / forward). This folder translates between those terms and the us
 - `curve` holds forward variance curves, and integrates any curve that a model takes.
 - `prices` is what a model's pricer answers, and `smile` is what the user gets from it.
 - `greeks` turns the derivatives of those prices into market terms.
-- `paths` holds simulated paths, and the request for them. `steps` chooses their time steps.
+- `paths` holds simulated paths, and `path_request` checks what is asked of them.
+- `time_grid` holds their time steps. `steps` chooses those, by estimates in the form of `bias_law`.
 - `quoted` describes the options of a calibration to a model.
 """

@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 from booktools.scheme import scheme_exponent
 from helpers import assert_allclose, sample_smile
+from scipy import stats
 
 import mvapprox as mv
 from mvapprox._finance.heston.schedule import kernel_terms
-from mvapprox._finance.options.steps import TimeGrid
+from mvapprox._finance.options.time_grid import TimeGrid
 from mvapprox._runtime import threads
 from mvapprox._volterra.response import response
 
@@ -73,7 +74,7 @@ def test_weak_order(rule, order):
 @pytest.mark.parametrize("steps", [1, 128])
 def test_default_rule_is_the_fractional_kernel(H, steps):
     """The responses to a spread input are second differences of G's second integral."""
-    grid = TimeGrid.even_between_dates(2.0, np.array([steps]))
+    grid = TimeGrid.between(np.array([2.0]), np.array([steps]))
     tables = response(*kernel_terms(H, None, grid), grid.lengths)
     gain = grid.lengths * tables.weights * tables.mean_decay[0] ** 2
     later_steps = tables.decay ** np.arange(steps - 1)[:, None] @ gain
@@ -140,3 +141,17 @@ def test_refusals():
         changed(rho=0.9, nu=1.5).simulate(10, steps=2, paths=10)
     with pytest.raises(ValueError, match="GB"):
         PAPER.simulate(1, steps=1000, paths=10**9)
+
+
+@pytest.mark.parametrize("nu", [0.02, 0.3, 5])
+def test_one_steps_variance_is_inverse_gaussian(nu):
+    """At H = 1/2 and λ = 0 a step of length 1 has c = 1/2. A high θ keeps the guard off."""
+    model = changed(H=0.5, lam=0, nu=nu, v0=0.04, theta=0.1 * nu)
+    U = model.simulate(1, steps=1, paths=200_000, seed=0).variance[:, 0]
+    mean = 0.04 + model.theta / 2
+
+    def p_value(kappa):
+        shape = (mean / kappa) ** 2
+        return stats.kstest(U, stats.invgauss(mean / shape, scale=shape).cdf).pvalue
+
+    assert p_value(nu / 2) > 0.001 > p_value(1.04 * nu / 2)

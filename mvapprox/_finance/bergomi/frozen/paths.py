@@ -6,7 +6,8 @@ import numpy as np
 
 from mvapprox._base.checks import Array, Records
 from mvapprox._finance.bergomi.parameters import Parameters
-from mvapprox._finance.options.paths import PathRequest, Paths
+from mvapprox._finance.options.path_request import PathRequest
+from mvapprox._finance.options.paths import Paths
 from mvapprox._kernels.kernels import ExponentialSum, decay_integral
 from mvapprox._volterra.step import slow_nodes
 
@@ -44,13 +45,16 @@ def _readouts(rule: ExponentialSum, dt: float) -> Records:
     return readouts
 
 
-def stored_paths(
-    model: Parameters, request: PathRequest, steps: int, seed: np.random.SeedSequence
-) -> Paths:
+def stored_paths(model: Parameters, request: PathRequest) -> Paths:
     """Simulate what is asked for, in batches on all cores."""
+    time_grid = request.draw.given_grid
+    assert time_grid is not None
     rule = request.rule
-    dt = request.T / steps
-    volatility = grid(model, request.T, steps, rule)
+    T = request.draw.T
+    steps = len(time_grid)
+    dt = T / steps
+
+    volatility = grid(model, T, steps, rule)
     warn_of_frozen_bias(volatility, model.rho)
 
     readouts = np.empty(0, _READOUT)
@@ -60,7 +64,7 @@ def stored_paths(
             readouts = _readouts(rule, dt)
 
     # The filter runs without the scale, so that the factors can be read even at eta = 0.
-    unscaled = Noise(model.H, rule, 1.0, request.T, steps).filter
+    unscaled = Noise(model.H, rule, 1.0, T, steps).filter
 
     from mvapprox._runtime.lanes import seed_lanes
 
@@ -82,4 +86,4 @@ def stored_paths(
         W_seed, B_seed = batch_seed.spawn(2)
         fill_paths(seed_lanes(W_seed), seed_lanes(B_seed), law, readouts, spot, variance, factors)
 
-    return request.fill(fill_batch, seed, steps)
+    return request.fill(fill_batch, time_grid)

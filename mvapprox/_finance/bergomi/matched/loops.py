@@ -98,14 +98,14 @@ def fill_paths(
     last_steps: Indices,
     steps: Records,
     sigma0: Array,
-    interval: float,
+    intervals: Array,
     spot: Array,
     variance: Array,
     factors: Array,
 ) -> None:
     """Write one batch's rows of the last three arrays, which are shaped as in `Paths`.
 
-    `sigma0` is each step's σ at Y = 0 and ε = 0, and `interval` is the time between two dates.
+    `sigma0` is each step's σ at Y = 0 and ε = 0, and `intervals` are the times between the dates.
     Given the rest, the terms σγw up to a date add up to one normal, so w is drawn once a date.
     """
     state_count = len(tables.weights)
@@ -175,7 +175,7 @@ def fill_paths(
             for n in range(LANES):
                 log_spot[n] += math.sqrt(undrawn[n]) * w[n]
                 undrawn[n] = 0.0
-            store_date(log_spot, integrated, 1 / interval, spot, variance, first, date)
+            store_date(log_spot, integrated, 1 / intervals[date], spot, variance, first, date)
 
             for node in range(factors.shape[2]):
                 state = states[tables.state_of_node[node] * LANES :]

@@ -9,12 +9,14 @@ from numpy.random import SeedSequence
 
 from mvapprox._base.checks import Array
 from mvapprox._finance.bergomi.parameters import Parameters, integrated_xi
-from mvapprox._finance.options.paths import PathRequest, Paths
-from mvapprox._finance.options.steps import TimeGrid, refine_until_unbiased
+from mvapprox._finance.options.path_request import PathRequest
+from mvapprox._finance.options.paths import Paths
+from mvapprox._finance.options.steps import scheme_for
+from mvapprox._finance.options.time_grid import TimeGrid
 from mvapprox._kernels.kernels import ExponentialSum
 
 from .step import MatchedSteps, matched_steps
-from .step_bias import matched_bias
+from .step_bias import estimated_bias
 
 
 @dataclass(frozen=True)
@@ -33,9 +35,9 @@ class MatchedScheme:
 
     @property
     def bias(self) -> Array:
-        return matched_bias(self.law.steps, self.grid, self.xi)
+        return estimated_bias(self.law.steps, self.grid, self.xi)
 
-    def paths(self, request: PathRequest, seed: SeedSequence) -> Paths:
+    def paths(self, request: PathRequest) -> Paths:
         """Simulate on all cores."""
         from mvapprox._runtime.lanes import seed_lanes
 
@@ -45,20 +47,19 @@ class MatchedScheme:
         steps = self.law.steps
         sigma0 = np.sqrt(self.xi) * np.exp(-steps["v_hat"] / 4 - steps["e"] ** 2)
         layout = (self.law.response, grid.lengths, grid.length_of_step, grid.last_steps)
-        interval = request.T / request.dates
+        intervals = grid.intervals
 
         def fill_batch(batch_seed: SeedSequence, *stored: Array) -> None:
-            fill_paths(seed_lanes(batch_seed), *layout, steps, sigma0, interval, *stored)
+            fill_paths(seed_lanes(batch_seed), *layout, steps, sigma0, intervals, *stored)
 
-        return request.fill(fill_batch, seed, len(grid))
+        return request.fill(fill_batch, grid)
 
 
-def matched_paths(model: Parameters, request: PathRequest, seed: SeedSequence) -> Paths:
+def matched_paths(model: Parameters, request: PathRequest) -> Paths:
     """Choose the steps, and simulate."""
 
     def variances(grid: TimeGrid) -> Array:
         return integrated_xi(model, grid.times)
 
     scheme_on = partial(MatchedScheme.on_grid, model, request.rule)
-    scheme = refine_until_unbiased(request.T, request.dates, variances, scheme_on)
-    return scheme.paths(request, seed)
+    return scheme_for(request.draw, variances, scheme_on).paths(request)

@@ -27,17 +27,19 @@ from typing import NamedTuple
 import numpy as np
 
 from mvapprox._base import checks as check
-from mvapprox._base.checks import Array, Indices, Records
+from mvapprox._base.checks import Array, Records
 from mvapprox._finance.bergomi.moments import cell_moments, with_regimes
 from mvapprox._finance.bergomi.parameters import Parameters, noise_scale
-from mvapprox._finance.bergomi.regimes import Regimes, regimes
-from mvapprox._finance.options.steps import TimeGrid
+from mvapprox._finance.bergomi.regimes import regimes
+from mvapprox._finance.options.time_grid import TimeGrid
 from mvapprox._kernels.gauss import PointMasses
 from mvapprox._kernels.kernels import ExponentialSum
 from mvapprox._kernels.solver_sums import fractional_sum
 from mvapprox._runtime.threads import one_blas_thread
 from mvapprox._volterra.response import Response, response
 from mvapprox._volterra.step import MAX_COVARIANCE_WORK
+
+from .step_sample import StepSample
 
 STEP = np.dtype(
     [
@@ -48,7 +50,6 @@ STEP = np.dtype(
         ("beta", float),
         ("gamma_squared", float),
         ("m", float),
-        ("lost_skew", float),  # what clipping takes from the third moment, over E σ³
     ]
 )
 
@@ -56,11 +57,6 @@ STEP = np.dtype(
 _LARGEST_RATE_PER_STEP = 6
 # ζ is a difference of sums over all earlier steps, so their number costs digits. These are left.
 _SPARE_DIGITS = 2.3
-
-# Within a run of equal steps the moments change slowly. They are computed at this many steps from
-# its start, and then at steps whose distances from the start grow by this factor.
-_FIRST_OF_A_RUN = 8
-_RUN_SPACING = 1.25
 
 
 class MatchedSteps(NamedTuple):
@@ -80,19 +76,6 @@ def _fractional_terms(H: float, grid: TimeGrid) -> PointMasses:
     weight = w[linear].sum()
     node = abs(w[linear] @ x[linear] / weight)
     return PointMasses(np.append(node, x[~linear]), np.append(weight, w[~linear]))
-
-
-def _sampled_steps(grid: TimeGrid, curve: Regimes) -> Indices:
-    """The steps at which to compute the moments. They include both ends of each run."""
-    step = np.arange(len(grid))
-    starts_run = np.diff(grid.length_of_step, prepend=-1) != 0
-    starts_run |= np.diff(curve.of_cell, prepend=-1) != 0
-    place = step - np.maximum.accumulate(np.where(starts_run, step, 0))
-
-    rank = np.floor(np.log1p(place) / math.log(_RUN_SPACING))
-    new_rank = np.diff(rank, prepend=-1) != 0
-    ends_run = np.append(starts_run[1:], True)
-    return np.flatnonzero((place < _FIRST_OF_A_RUN) | new_rank | ends_run)
 
 
 def _solve_cubic(third_moment: Array) -> Array:
@@ -123,7 +106,8 @@ class _Moments:
         self._rho = model.rho
         self._grid = grid
         self._curve = regimes(grid.times, xi)
-        self._sampled = _sampled_steps(grid, self._curve)
+        self._sample = StepSample(grid, self._curve)
+        self._sampled = self._sample.steps
         self._dt = grid.widths[self._sampled]
 
         starts = grid.times[self._sampled]
@@ -136,9 +120,6 @@ class _Moments:
         check.integer("steps × (nodes of rule slower than a step)²", work, MAX_COVARIANCE_WORK)
 
         self.v_hat, self._with_states = covariances(self.tables, grid.lengths, grid.length_of_step)
-
-    def _at_all_steps(self, values: Array) -> Array:
-        return np.interp(np.arange(len(self._grid)), self._sampled, values)
 
     def _from_earlier_steps(self, rho_c: Array) -> tuple[Array, Array]:
         """Their parts of ρB and of A, at the sampled steps. The second does not depend on ρc."""
@@ -157,19 +138,21 @@ class _Moments:
 
     def volatility_factor(self) -> Array:
         """c."""
-        return self._at_all_steps(self._of_model.volatility_factor(self.v_hat[self._sampled]))
+        return self._sample.at_all_steps(
+            self._of_model.volatility_factor(self.v_hat[self._sampled])
+        )
 
     def log_squared_variance_left(self) -> Array:
         """log(1 + ζ). Noise can only add to the variance, so a negative ζ counts as zero."""
         _, scheme_A = self._from_earlier_steps(np.zeros(len(self._grid)))
         left = self._of_model.squared_variance_left(scheme_A, self.v_hat[self._sampled], self._dt)
-        return self._at_all_steps(np.log(np.maximum(left, 1)))
+        return self._sample.at_all_steps(np.log(np.maximum(left, 1)))
 
     def skew_left(self, rho_c: Array) -> Array:
         """The third moment over E σⱼ³, if the steps have these correlations with W."""
         scheme_B, _ = self._from_earlier_steps(rho_c)
         left = self._of_model.skew_left(self._rho, scheme_B, self.v_hat[self._sampled], self._dt)
-        return self._at_all_steps(left)
+        return self._sample.at_all_steps(left)
 
 
 @one_blas_thread
@@ -205,5 +188,4 @@ def matched_steps(
     steps["beta"] = spot_per_epsilon
     steps["gamma_squared"] = np.maximum(1 - explained, 0)
     steps["m"] = covariance
-    steps["lost_skew"] = wanted_skew - (6 * covariance + 2 * covariance**3)
     return MatchedSteps(moments.tables, steps)

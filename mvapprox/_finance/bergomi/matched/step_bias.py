@@ -1,44 +1,49 @@
-"""Estimates of the bias that a time step leaves in implied volatilities.
+"""The bias that the matched step leaves in implied volatilities. `bias_law` has the method.
 
-Each is for the worst log-strike from -1.5 to 1 standard deviations. They are power laws, fitted by
-least squares to the bias that we measured against the smile on about 60 random models. Those had H
-from 0.02 to 0.5, η T^H up to 3.4, ρ from -1 to 0.4, and 4 to 160 steps. The laws are written in the
-scheme's own coefficients, so they apply to any kernel. `make bench BENCH=bias` checks the first on
-other models. Neither is a bound.
+The law is written in the step's own coefficients, so it applies to any kernel.
 """
 
 import numpy as np
 
 from mvapprox._base.checks import Array, Records
-from mvapprox._finance.options.steps import TimeGrid
+from mvapprox._finance.options.bias_law import BiasLaw, Features
+from mvapprox._finance.options.time_grid import TimeGrid
 
-# The matched step's fitted bias is multiplied by this, which covered nine measurements in ten.
-_SAFETY_FACTOR = 2
-# The bias, as a share of the volatility, for each unit of skewness that clipping loses.
-_BIAS_PER_LOST_SKEWNESS = 1.5
-
+# Measured for H from 0.02 to 1/2, η T^H up to 4, any ρ, √∫ξ up to 1.5, and 4 to 100 steps.
+LAW = BiasLaw(
+    scale=0.09,
+    powers={
+        "step": 0.82,
+        "noise_within_step": 0.9,
+        "variance_of_Y": 0.37,
+        "lack_of_smoothing": 0.26,
+        "spread_of_spot": -0.11,
+    },
+    safety=1.9,
+    largest={"noise_within_step": 0.59, "variance_of_Y": 9.5, "spread_of_spot": 2.4},
+)
 
 _TINY = 1e-200  # keeps 0 / 0 away before there is any variance
 
 
-def matched_bias(steps: Records, grid: TimeGrid, xi: Array) -> Array:
-    """For each date, from the steps of `step` and the integrals of ξ over them."""
+def features(steps: Records, grid: TimeGrid, xi: Array) -> Features:
+    """From the steps of `step`, and the integrals of ξ over them."""
     total = grid.up_to_dates(xi) + _TINY
 
     def mean(values: Array) -> Array:
         return grid.up_to_dates(xi * values) / total
 
-    # The bias grows with the noise within a step. Independent noise in the spot smooths it away.
-    fitted = (
-        0.098
-        * grid.effective_steps(xi) ** -0.67
-        * mean(steps["a"] ** 2) ** 1.43
-        * mean(steps["v_hat"]) ** 0.37
-        * (mean(steps["gamma_squared"]) + 0.1) ** -1.32
-    )
+    factors = {
+        "step": 1 / grid.effective_steps(xi),
+        "noise_within_step": mean(steps["a"] ** 2),
+        "variance_of_Y": mean(steps["v_hat"]),
+        # Independent noise in the spot smooths the bias away.
+        "lack_of_smoothing": 1 / (mean(steps["gamma_squared"]) + 0.1),
+        "spread_of_spot": 1 + np.sqrt(total),
+    }
+    return Features(factors)
 
-    mean_sigma_cubed = xi**1.5 * np.exp(3 * steps["v_hat"] / 8)
-    lost_skewness = np.abs(grid.up_to_dates(steps["lost_skew"] * mean_sigma_cubed)) / total**1.5
 
-    share = _SAFETY_FACTOR * fitted + _BIAS_PER_LOST_SKEWNESS * lost_skewness
-    return share * np.sqrt(total / grid.dates)
+def estimated_bias(steps: Records, grid: TimeGrid, xi: Array) -> Array:
+    """For each date."""
+    return LAW.cautious(features(steps, grid, xi)) * grid.volatilities(xi)

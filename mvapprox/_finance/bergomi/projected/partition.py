@@ -13,6 +13,7 @@ from mvapprox._base.checks import Array
 from mvapprox._finance.bergomi.parameters import Parameters, integrated_xi
 from mvapprox._finance.bergomi.regimes import Regimes, regimes
 from mvapprox._finance.options.steps import resolved_grid
+from mvapprox._finance.options.time_grid import TimeGrid
 
 EQUAL_CELLS = 16
 _MOST_CELLS = 128  # the scheme's matrix grows with the square of this
@@ -45,6 +46,8 @@ class Partition:
 
 
 def partition_for(model: Parameters, T: float) -> Partition:
-    resolution = np.array([float(EQUAL_CELLS)])
-    grid, xi = resolved_grid(T, resolution, lambda g: integrated_xi(model, g.times), _MOST_CELLS)
-    return Partition(grid.times, regimes(grid.times, xi))
+    def variances(grid: TimeGrid) -> Array:
+        return integrated_xi(model, grid.times)
+
+    grid = resolved_grid(np.array([T]), EQUAL_CELLS, variances, _MOST_CELLS)
+    return Partition(grid.times, regimes(grid.times, variances(grid)))
