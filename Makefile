@@ -28,7 +28,7 @@ sed 's/execute_notebooks: force/execute_notebooks: $1/' _config.yml > $(SITE)_bu
 endef
 BUILD := $(BIN)/jupyter-book build . -W -n --keep-going
 
-.PHONY: book site pdf lab test lessons check lint refresh bench env
+.PHONY: book site pdf lab test lessons heuristics check lint refresh bench env
 
 book: env  ## execute every chapter and build the site in _build/html; OUT=folder puts it elsewhere
 	$(call start_build,cache,cached.yml)
@@ -51,6 +51,9 @@ test: env  ## tests, doctests, and every notebook against its stored output
 
 lessons: env  ## run each lesson as a reader would: copied from its page, and with other parameters
 	$(BIN)/python -m booktools.lessons $(call quote_each,$(value NOTEBOOKS))
+
+heuristics: env  ## switch off each heuristic in turn, and see that a test fails
+	$(BIN)/python tests/heuristics/switch_off.py
 
 check: env  ## the library's quick tests, for use while editing
 	$(BIN)/pytest -q -x -m "not slow" mvapprox tests --ignore tests/book

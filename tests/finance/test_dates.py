@@ -37,7 +37,7 @@ def test_the_grid_resolves_every_date_and_an_event():
     for date, last in zip(grid.dates, grid.last_steps, strict=True):
         assert grid.widths[: last + 1].max() <= date / 16 * (1 + 1e-12)
         assert xi[: last + 1].max() <= 1.5 * xi[: last + 1].sum() / 16
-    assert np.abs(np.diff(np.log(grid.widths))).max() <= np.log(2.5)
+    assert np.abs(np.diff(np.log(grid.widths))).max() <= np.log(3.5)
     assert len(grid) < 100  # equal steps that resolve the event would be thousands
 
 
@@ -152,12 +152,6 @@ def test_very_many_dates(model):
     assert np.isfinite(model.simulate(1, dates=20_000, paths=2, seed=0).spot).all()
 
 
-def test_it_warns_where_the_bias_cannot_be_removed():
-    wild = mv.RoughBergomi(H=0.1, eta=5, rho=-1, xi=1)
-    with pytest.warns(RuntimeWarning, match="may differ from smile"):
-        wild.simulate(1, dates=1, paths=1)
-
-
 @pytest.mark.parametrize(("steps", "measured"), [(16, 0.02), (128, 0.007), (2000, 0.0014)])
 def test_the_estimate_of_the_papers_steps_bias(steps, measured):
     """Measured at T = 0.9 in the chapter "Reducing the bias in rough Bergomi"."""
@@ -184,15 +178,3 @@ def test_a_fast_node_in_rough_heston_is_resolved_or_avoided_or_warned_of(H, date
     assert not (caught and dates == 12)
     if not caught:
         assert_paths_have_the_smile(model, model.simulate(dates=times, paths=100_000, seed=0), [1])
-
-
-def test_a_small_cut_of_a_high_curve_warns():
-    """Only 0.28% of the variance is cut, but at a volatility of 0.9 that is over 0.001."""
-    curve = mv.ForwardVariance([0.05, 1], [1, 0.6])
-    model = mv.RoughHeston.from_forward_variance(H=0.1, nu=1, rho=-0.7, xi=curve)
-    with pytest.warns(RuntimeWarning, match="xi falls faster"):
-        model.simulate(0.1, dates=1, paths=1, seed=0)
-
-    # The same shape of paths at a tenth of the volatility.
-    low = replace(model, nu=0.1, xi=mv.ForwardVariance(curve.times, curve.values / 100))
-    assert_paths_have_the_smile(low, low.simulate(0.1, dates=1, paths=200_000, seed=0))

@@ -39,7 +39,7 @@ class Cluster(NamedTuple):
 
 def find_clusters(pairs: Pairs, T: float, discount: float) -> list[Cluster]:
     forwards = pairs.forwards(discount)
-    rate_errors = min(_RATE_ERROR * T, 1 / 2) * np.abs(pairs.difference)
+    rate_errors = _RATE_ERROR * T * np.abs(pairs.difference)
     radii = (pairs.error + rate_errors) / discount + _LEAST_RADIUS * np.abs(forwards)
     votes = _FAR_PAIR_VOTE + np.sqrt(pairs.nearness)
 

@@ -13,7 +13,7 @@ from scipy import linalg
 from mvapprox._base.checks import Array
 
 from .chain import Pairs
-from .robust import biweight_line, deviation, least_squares, median, weighted_median
+from .robust import biweight_line, least_squares, median, weighted_median
 
 _PLAUSIBLE_RATES = (-0.2, 1.0)  # a slope beyond them comes from bad quotes
 _LAG_SHARES = (0.05, 0.15, 0.3)  # of an expiry's pairs; long lags are precise, but span contracts
@@ -73,22 +73,12 @@ def expiry_rate(pairs: Pairs, T: float, rough_discount: float) -> _Estimate:
     if count < 2:
         return _UNKNOWN
 
-    def heights(discount: float) -> Array:
-        """Above the line of that slope through the middle of the pairs."""
-        intercepts = pairs.difference + discount * pairs.strike
-        return intercepts - median(intercepts)
+    # The heights above the line that has the rough slope, through the middle of the pairs.
+    intercepts = pairs.difference + rough_discount * pairs.strike
+    heights = intercepts - median(intercepts)
 
-    # The slope from the lower to the upper strikes follows a rate curve, but also a stale wing.
-    lag = (count + 1) // 2
-    widths = pairs.strike[lag:] - pairs.strike[:-lag]
-    falls = pairs.difference[:-lag] - pairs.difference[lag:]
-    if not widths.any():
-        return _UNKNOWN
-    starts = [rough_discount, median(falls[widths > 0] / widths[widths > 0])]
-    start = min(starts, key=lambda discount: deviation(heights(discount) / pairs.error))
-
-    line = biweight_line(pairs.strike, heights(start), pairs.error, _LEAST_SCATTER)
-    discount = start - line.slope
+    line = biweight_line(pairs.strike, heights, pairs.error, _LEAST_SCATTER)
+    discount = rough_discount - line.slope
     if line.leverage == 0 or discount <= 0:
         return _UNKNOWN
 
@@ -126,10 +116,6 @@ def implied_rates(pairs: list[Pairs], T: Array, rough_discounts: Array) -> Rates
 def _rates_by_third(pairs: Pairs, T: float, discount: float) -> list[_Estimate]:
     """In the lower, middle and upper strikes, each less the rate of `discount`."""
     forwards = pairs.forwards(discount)
-
-    # A running median of three removes a lone stale quote, and leaves a monotone stretch as it is.
-    forwards[1:-1] = np.sort([forwards[:-2], forwards[1:-1], forwards[2:]], axis=0)[1]
-
     count = len(forwards)
     estimates = []
     for third in range(3):
@@ -159,13 +145,10 @@ def look_american(pairs: list[Pairs], T: Array, discounts: Array) -> bool:
     rates, errors = np.transpose(thirds)  # each of the shape (3, expiries)
     for steeper, flatter in [(2, 0), (2, 1), (0, 1), (0, 2)]:
         bends = rates[flatter] - rates[steeper]
-        variances = errors[flatter] ** 2 + errors[steeper] ** 2
+        variances = np.minimum(errors[flatter] ** 2 + errors[steeper] ** 2, 1e300)  # not infinite
 
-        # No expiry is so precise that it outvotes the others.
-        typical_bend = weighted_median(bends, 1 / (variances + _AMERICAN_BEND**2))
-        significance = np.sum(bends / variances) - _BEND_STANDARD_ERRORS * math.sqrt(
-            np.sum(1 / variances)
-        )
-        if typical_bend > _AMERICAN_BEND and significance > 0:
+        typical_bend = weighted_median(bends, 1 / variances)
+        mean_over_error = np.sum(bends / variances) / math.sqrt(np.sum(1 / variances))
+        if typical_bend > _AMERICAN_BEND and mean_over_error > _BEND_STANDARD_ERRORS:
             return True
     return False

@@ -16,7 +16,6 @@ from .robust import deviation, weighted_median
 
 _NEAREST_PAIRS = 10  # they give the forward; more would add stale quotes and early exercise
 _AGREEMENT_DEVIATIONS = 4  # of those pairs' scatter, beyond the spreads: still the same forward
-_LEAST_ALLOWANCE = 2e-3  # of the forward, for quotes that were not taken at the same instant
 _SHORTEST_YIELD_SPAN = 0.1  # years; over less, one dividend or noise would pass for a yield
 _REACH = 2  # times the span of known forwards; further out, the yield's error would dominate
 
@@ -53,7 +52,7 @@ def own_pairs(pairs: Pairs, contracts: Contracts, T: float, discount: float) -> 
         return pairs.only(slice(0))
 
     forward = contracts.own.forward
-    allowance = EXERCISE_ALLOWANCE * T * np.abs(pairs.difference) + _LEAST_ALLOWANCE * forward
+    allowance = EXERCISE_ALLOWANCE * T * np.abs(pairs.difference)
     distances = np.abs(pairs.forwards(discount) - forward)
     near = contracts.own.members | (distances <= pairs.error + allowance)
     for other in contracts.others:

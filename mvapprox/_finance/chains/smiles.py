@@ -97,7 +97,7 @@ def _belong_with(rival: Rival, vols: Vols, chain: Chain, parity: Parity) -> Mask
     discount = parity.discounts[rival.expiry]
     theirs = np.where(rival.pairs.strike < rival.forward, rival.pairs.put, rival.pairs.call)
     their_smile = _log_vols_on(rival, theirs, chain, discount)
-    known = np.isfinite(their_smile) & ~np.isin(theirs, own.quote)
+    known = np.isfinite(their_smile)
     if not known.any():
         return np.zeros(len(vols.k), bool)
 

@@ -1,6 +1,5 @@
-"""Bad quotes, bounds, and what a fit says about its own uncertainty."""
+"""Refusals, bounds, and what a fit says about its own uncertainty."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -8,85 +7,11 @@ import pandas as pd
 import pytest
 from booktools.market import spy
 from helpers import assert_allclose
+from quote_grids import SMALL_K, SMALL_T, SMALL_VOLS, START, grid
 from schemes import project
 
 import mvapprox as mv
 from mvapprox._finance.bergomi.projected.term_structure import schemes
-
-START = mv.RoughHeston.from_forward_variance(H=0.1, nu=0.4, rho=-0.7, xi=0.04)
-SMALL_T = [[0.02], [0.25], [1]]
-SMALL_K = [[-0.04, 0, 0.04], [-0.15, 0, 0.1], [-0.3, 0, 0.2]]
-SMALL_VOLS = np.array([[0.25, 0.19, 0.14], [0.24, 0.18, 0.14], [0.24, 0.17, 0.14]])
-
-
-def grid(model, strikes=9, noise=0.001, seed=0, expiries=(0.05, 0.25, 0.5, 1)):
-    T = np.array(expiries)[:, None]
-    k = np.linspace(-2, 1.2, strikes) * np.sqrt(model.xi * T)
-    vols = [model.smile(row, t, seed=9).implied_vols for row, t in zip(k, T[:, 0], strict=True)]
-    return T, k, vols + np.random.default_rng(seed).normal(0, noise, k.shape)
-
-
-def assert_set_aside(table, bad):
-    """Exactly the rows in `bad`, with one warning, and the fit is the one without them."""
-    with pytest.warns(RuntimeWarning, match=f"{bad.sum()} outlier") as caught:
-        fit = mv.calibrate(START, *table)
-    assert len(caught) == 1 and str(tuple(np.argwhere(bad)[0].tolist())) in str(caught[0].message)
-    assert np.array_equal(fit.outliers, bad)
-
-    without = mv.calibrate(START, *table, weights=~bad, robust=False)
-    assert_allclose(fit.implied_vols, without.implied_vols, atol=1e-6)  # the pricer's tolerance
-    assert fit.rmse == pytest.approx(without.rmse, rel=1e-4)
-    assert np.isfinite(fit.implied_vols).all() and "set aside" in repr(fit)
-    return fit
-
-
-@pytest.mark.parametrize("row", [2, 4, 8])
-@pytest.mark.parametrize("typed", [1.4, 24.0, 1e-5])
-def test_one_gross_error_among_nine_quotes(row, typed):
-    bad = np.arange(9).reshape(3, 3) == row
-    fit = assert_set_aside((SMALL_T, SMALL_K, np.where(bad, typed, SMALL_VOLS)), bad)
-    assert np.abs(fit.implied_vols - SMALL_VOLS).max() < 0.015
-
-
-@pytest.mark.parametrize("seed", range(10))
-def test_a_stale_quote_anywhere(seed):
-    rng = np.random.default_rng(seed)
-    T, k, vols = grid(START, strikes=rng.choice([7, 25]), seed=seed)
-    bad = np.arange(k.size).reshape(k.shape) == rng.integers(k.size)
-    assert_set_aside((T, k, vols + bad * rng.choice([-0.04, 0.04, 0.1])), bad)
-
-
-def test_placeholders_side_by_side_and_a_stale_quote():
-    T, k, vols = grid(START, strikes=21)
-    bad = np.zeros(k.shape, bool)
-    bad[0, -4:] = bad[2, 7] = True
-    vols[0, -4:] = 1e-5
-    vols[2, 7] += 0.03
-    assert_set_aside((T, k, vols), bad)
-
-
-def test_a_wing_that_the_model_misses_is_kept():
-    T, k, vols = grid(START, strikes=21)
-    vols[0, :4] += [0.08, 0.06, 0.04, 0.02]
-    assert not mv.calibrate(START, T, k, vols).outliers.any()
-
-
-@pytest.mark.parametrize("seed", range(6))
-def test_clean_quotes_of_another_model_give_the_plain_fit(seed):
-    rng = np.random.default_rng(seed)
-    H, eta, rho = rng.uniform([0.05, 1, -0.9], [0.3, 2.5, -0.3])
-    table = grid(
-        mv.RoughBergomi(H=H, eta=eta, rho=rho, xi=0.04), rng.choice([3, 5, 15]), 0.003, seed
-    )
-    assert mv.calibrate(START, *table) == mv.calibrate(START, *table, robust=False)
-
-
-def test_a_wrecked_fit_that_is_not_robust_says_so():
-    vols = np.where(np.arange(9).reshape(3, 3) == 2, 1.4, SMALL_VOLS)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".* no volatility")
-        fit = mv.calibrate(START, SMALL_T, SMALL_K, vols, robust=False)
-    assert not fit.outliers.any() and 0.05 < fit.rmse < np.inf
 
 
 @pytest.mark.slow

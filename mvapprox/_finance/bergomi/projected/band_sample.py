@@ -130,7 +130,7 @@ class BandTask:
             if following.steps > effort.steps:
                 # The leading normals drive the same cosines on every grid, so their law is kept.
                 sampler = replace(sampler, scheme=self.scheme(following.steps))
-                earlier_change = found.change_lower_bound
+                earlier_change = found.change
             if not following.extends(effort):
                 rounds = []
                 shifts = []

@@ -109,9 +109,7 @@ class BandSmile:
             return TotalVols(values, values, values)
 
         bias = np.interp(k, self._k, self._bias) + self.interpolation_errors(k)
-        return TotalVols(
-            np.where(values > 0, values, np.nan), np.interp(k, self._k, self._noise), bias
-        )
+        return TotalVols(values, np.interp(k, self._k, self._noise), bias)
 
     def precision(self, k: Array) -> Array:
         """About one over the squared error, but smooth. It falls to zero where the spline ends."""

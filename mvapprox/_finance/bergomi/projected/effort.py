@@ -30,11 +30,6 @@ _DEFAULT_MOST_STEPS = 128
 _MOST_STEPS = 512
 _MOST_STEPS_WITH_EVENTS = 1024  # the two limits above grow with the cells that events add
 
-# The knots of a band. More cost time on every path, and fewer leave more to the interpolation.
-_KNOTS = 14
-_KNOTS_IF_TIGHT = 20
-_KNOT_MARGIN = 0.95  # the share of tol that a knot may use; the rest is for the interpolation
-
 # A band answers for the full accuracy where it has at least this weight. The default takes 1, as a
 # band's outer edge is the dearest part of it.
 _FULL_WEIGHT_IF_PROMISED = 0.6
@@ -48,7 +43,6 @@ _MAX_BUDGET_MULTIPLE = 10  # a strike that would need more gets no further paths
 
 # The factor by which a round raises the number of paths.
 _GROWTH_MARGIN = 1.1  # on the predicted need, so that one more round is usually the last
-_LEAST_GROWTH = 1.25  # a smaller round is not worth its overhead
 _MOST_GROWTH = 8  # the prediction is too noisy to be trusted further
 
 # More points in a copy converge faster than more copies, but the copies so far are then lost.
@@ -90,15 +84,11 @@ class Target:
     first_copies: int
     is_promised: bool = False  # whether a miss gives a warning
 
-    @property
-    def knots(self) -> int:
-        return _KNOTS_IF_TIGHT if self.tol < DEFAULT_TOL / 2 else _KNOTS
-
     def allowed_errors(self, weights: Array) -> Array:
         """In the volatilities at a band's knots, where it has these weights."""
         full_weight = _FULL_WEIGHT_IF_PROMISED if self.is_promised else 1
         share_of_full_weight = np.minimum(weights / full_weight, 1)
-        return _KNOT_MARGIN * self.tol / share_of_full_weight**_RELAXING_POWER
+        return self.tol / share_of_full_weight**_RELAXING_POWER
 
     def first_effort(self, steps: int) -> Effort:
         return Effort(steps, self.first_points, self.first_copies)
@@ -164,8 +154,7 @@ def next_effort(
     if affordable_pairs < effort.pairs:  # a smaller round would gain too little
         return None
 
-    least_growth = 1 if refine else _LEAST_GROWTH
-    growth = min(max(_GROWTH_MARGIN * growth, least_growth), _MOST_GROWTH)
+    growth = min(max(_GROWTH_MARGIN * growth, 1), _MOST_GROWTH)
     pairs = min(effort.pairs * growth, affordable_pairs)
 
     # Sobol points are evenly spread only in powers of two.

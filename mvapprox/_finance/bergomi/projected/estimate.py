@@ -52,7 +52,7 @@ class Estimate:
     noise: Array  # one standard error
     bias: Array  # its estimated size
     bias_lower_bound: Array  # less the standard error of that estimate
-    change_lower_bound: Array  # the change between the grids, less its standard error
+    change: Array  # between the grids
     copy_spread: Array  # the standard deviation of one copy's price on the fine grid
 
 
@@ -60,7 +60,7 @@ def estimate(copies: PriceTerms, intrinsic: Array, earlier_change: Array) -> Est
     """The estimate from these copies.
 
     `intrinsic` is subtracted from each price, which turns an option in the money into the other
-    kind by parity. `earlier_change` is `change_lower_bound` at half as many steps, or else zero.
+    kind by parity. `earlier_change` is `change` at half as many steps, or else zero.
     """
     mean = copies.mean()
     logs = log_prices(mean, intrinsic)
@@ -84,6 +84,6 @@ def estimate(copies: PriceTerms, intrinsic: Array, earlier_change: Array) -> Est
         noise=jackknife_stderr(extrapolated(leave_one_out_logs)),
         bias=bias,
         bias_lower_bound=bias - _BIAS_PER_CHANGE * change_stderr,
-        change_lower_bound=np.maximum(change - change_stderr, 0),
+        change=change,
         copy_spread=np.std(copies.black[:, FINE] + copies.correction[:, FINE], axis=0),
     )

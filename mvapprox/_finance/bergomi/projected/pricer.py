@@ -32,9 +32,10 @@ _AGREEMENT = 3  # two prices agree if they differ by less than this many times t
 
 # Knots are evenly spaced within this many typical deviations of the forward, and geometric beyond.
 _KNOT_SCALE = 0.7
-# Near |ρ| = 1 a smile can have a sharp corner, which takes more knots.
-_MOST_KNOT_DOUBLINGS = 2
-_SPLINE_SHARE = 0.2  # of the allowed error
+_KNOTS = 14  # more cost time on every path, and fewer leave more to the interpolation
+# Near |ρ| = 1 a smile can have a sharp corner. A band gets twice the knots if its spline errs by
+# this share of the allowed error.
+_SPLINE_SHARE = 0.2
 
 # A band's spawn key is (this, its index + this), which neither a batch nor a user's spawn() has.
 _BAND_SPAWN_KEY = 2**30
@@ -117,15 +118,13 @@ class Pricer:
         return parts
 
     def _smile(self, band: Band) -> BandSmile:
-        """With twice the knots for as long as the spline errs by much of what is allowed."""
         smile = BandSmile(self._sample(band), self._knot_scale)
-        for _ in range(_MOST_KNOT_DOUBLINGS):
-            finer = band.knots(2 * len(smile.sample.k) - 1, self._knot_scale)
-            between = finer[1::2]
-            allowed = self._target.allowed_errors(band.weights(between)) * math.sqrt(self._T)
-            if not np.any(smile.interpolation_errors(between) > _SPLINE_SHARE * allowed):
-                break
-            smile = BandSmile(smile.sample.at_knots(finer, self._executor), self._knot_scale)
+
+        finer = band.knots(2 * _KNOTS - 1, self._knot_scale)
+        between = finer[1::2]
+        allowed = self._target.allowed_errors(band.weights(between)) * math.sqrt(self._T)
+        if np.any(smile.interpolation_errors(between) > _SPLINE_SHARE * allowed):
+            return BandSmile(smile.sample.at_knots(finer, self._executor), self._knot_scale)
         return smile
 
     def _sample(self, band: Band) -> BandSample:
@@ -134,7 +133,7 @@ class Pricer:
         rng = np.random.default_rng(SeedSequence(seed.entropy, spawn_key=key))
 
         target = self._target
-        k = band.knots(target.knots, self._knot_scale)
+        k = band.knots(_KNOTS, self._knot_scale)
         allowed = target.allowed_errors(band.weights(k)) * math.sqrt(self._T)
         task = BandTask(
             scheme=self._scheme,

@@ -5,7 +5,6 @@ coordinate in every point. Copies are independent and unbiased, so their spread 
 error. Each point drives a *pair* of antithetic paths.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -26,9 +25,8 @@ _CHUNK = 512  # points at a time, so that their paths stay in the processor's ca
 _LEADING = 8
 _MOST_ITERATIONS = 12  # of the search for that law, each on one chunk
 _CAP_RANK = 32  # of the weight at which all are capped: a lower one moves faster, with more noise
-_SETTLED_MOVE = 0.7  # the search may end once an iteration moves the mean less far than this
+_SETTLED_MOVE = 0.7  # the search ends once an iteration moves the mean less far than this
 _LEAST_WIDENING = 1.1  # a smaller fitted deviation is taken as 1: narrowing risks huge weights
-_MOST_WIDENING = 3.0  # a wider law wastes most of its points
 _SHORTFALL = 0.7  # moving the mean this much less far keeps more of the antithetic pairs' gain
 _SMOOTHING = 0.01  # of a typical x², added to R in the search, as R nearly vanishes at ρ = ±1
 
@@ -126,12 +124,11 @@ class Sampler:
 
             mean = leading @ weights / weights.sum()
             fitted = np.sqrt((leading - mean[:, None]) ** 2 @ weights / weights.sum())
-            deviation = np.where(fitted > _LEAST_WIDENING, np.minimum(fitted, _MOST_WIDENING), 1)
+            deviation = np.where(fitted > _LEAST_WIDENING, fitted, 1)
 
             settled = np.linalg.norm(mean - sampler.mean) < _SETTLED_MOVE
-            no_path_dominates = log_weights.max() < log_cap + math.log(_CAP_RANK)
             sampler = Sampler(self.scheme, self.sign, mean, deviation)
-            if settled and no_path_dominates:
+            if settled:
                 break
 
         distance = float(np.linalg.norm(sampler.mean))

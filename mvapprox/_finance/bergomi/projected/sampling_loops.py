@@ -96,8 +96,8 @@ def _add_cell(
     """Add one cell's terms to the four sums, of the shape (4, paths).
 
     The cell's normal is mean_z ± z for the two twins, and its Y / 2 is mean_half_Y ± half_Y.
-    half_Y is overwritten. Its deviation is at most 5 by `check_variances`, and 15 if the law is
-    widened in full, so only a draw of over five deviations leaves the range of `short_exp_pair`.
+    half_Y is overwritten. Its deviation is at most 5 by `check_variances`. So it leaves the range
+    of `short_exp_pair` only at 16 deviations, which even a widened law does not reach.
     """
     sigma0 = cell["sigma0"] * math.exp(mean_half_Y)
     a = cell["a"] - mean_z
