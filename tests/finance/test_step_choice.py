@@ -1,5 +1,6 @@
 """For each heuristic in the choice and the form of a time step, an input that needs it."""
 
+import re
 import warnings
 from dataclasses import replace
 
@@ -41,9 +42,8 @@ def standard_errors_off(samples, expected):
 
 
 def test_rounding_adds_neither_steps_nor_lengths():
-    assert len(grid_for(0.04, MONTHS, 8)[0]) == sum(-(-8 // month) for month in range(1, 13))
+    assert len(grid_for(0.04, [0.3, 0.4], 8)[0]) == 8 + 2  # 0.4 - 0.3 is a little over 0.1
     assert len(grid_for(0.04, np.arange(1, 253) / 252, 1)[0].lengths) == 1
-    assert len(grid_for(0.04, [0.1 * 3, 0.4], 16)[0]) == 20
 
 
 def test_no_step_holds_much_of_the_variance():
@@ -132,22 +132,24 @@ def test_at_a_perfect_correlation_a_step_keeps_its_variance():
 
 
 @pytest.mark.parametrize(
-    ("xi", "dates"),
+    ("xi", "dates", "p_within"),
     [
-        (0.04, np.cumsum(np.tile([1, 1, 1, 1, 3], 60)) * DAY),
-        (0.04, np.cumsum(np.repeat([1, 1.4, 2, 2.8, 2, 1.4, 1], 40)) * DAY),
-        (mv.ForwardVariance([0.5, 0.52, 1], [0.04, 0.1, 0.04]), np.arange(1, 301) * DAY),
+        # One kind holds Wednesday to Friday, whose p differ by up to 0.002.
+        (0.04, np.cumsum(np.tile([1, 1, 1, 1, 3], 60)) * DAY, 3e-3),
+        (0.04, np.cumsum(np.repeat([1, 1.4, 2, 2.8, 2, 1.4, 1], 40)) * DAY, 5e-4),
+        (mv.ForwardVariance([0.5, 0.52, 1], [0.04, 0.4, 0.04]), np.arange(1, 301) * DAY, 5e-4),
     ],
     ids=["business days", "slowly changing lengths", "an event"],
 )
-def test_few_sampled_steps_give_every_steps_coefficients(xi, dates, monkeypatch):
+def test_few_sampled_steps_give_every_steps_coefficients(xi, dates, p_within, monkeypatch):
     grid, variances = grid_for(xi, dates, 1)
     assert len(step_sample.StepSample(grid, regimes(grid.times, variances)).steps) < len(grid) / 3
 
     found = matched_steps(BERGOMI, None, grid, variances).steps
-    monkeypatch.setattr(step_sample, "_SPACING", 1.0001)  # every step
+    monkeypatch.setattr(step_sample, "_numbered", lambda *_: np.arange(len(grid)))  # every step
     exact = matched_steps(BERGOMI, None, grid, variances).steps
     assert_allclose(found["m"], exact["m"], atol=0.01)  # a twentieth of it
+    assert_allclose(found["p"], exact["p"], atol=p_within)  # it acts as ρ does
 
 
 def wild_spots(xi):
@@ -157,7 +159,7 @@ def wild_spots(xi):
         return replace(BERGOMI, H=0.1, eta=3.5, rho=-1, xi=xi).simulate(like=base).spot[:, 1]
 
 
-def test_the_forward_is_one_to_third_order_and_stays_finite():
+def test_on_long_steps_the_forward_stays_near_one():
     assert standard_errors_off(wild_spots(0.3), 1) < 4
     assert wild_spots(3).max() < 1e3
 
@@ -216,8 +218,20 @@ def test_a_small_cut_of_a_high_curve_warns():
     assert_paths_have_the_smile(low, low.simulate(0.1, dates=1, paths=200_000, seed=0))
 
 
-def test_the_warning_of_a_cut_does_not_depend_on_the_seed():
-    """The cut is about 1.3%, and the limit 2%."""
-    model = replace(HESTON, xi=mv.ForwardVariance([0.5, 1], [0.04, 0.0245]))
-    for seed in range(30):
-        model.simulate(1, steps=16, paths=1, seed=seed)  # a warning is an error
+def test_the_scales_for_one_path_are_not_noise():
+    model = replace(HESTON, xi=mv.ForwardVariance([0.5, 1], [0.04, 0.02]))
+    with pytest.warns(RuntimeWarning, match="xi falls faster") as caught:
+        for seed in range(20):
+            model.simulate(1, steps=16, paths=1, seed=seed)
+    cuts = [float(re.search(r"so ([\d.]+)%", str(one.message))[1]) for one in caught]
+    assert len(cuts) == 20 and np.std(cuts) < 0.06 * np.mean(cuts)
+
+
+@pytest.mark.filterwarnings("ignore:the bumped xi")
+def test_a_bump_that_makes_the_curve_fall_moves_no_path_far():
+    model = replace(HESTON, nu=0.6)
+    base = model.simulate(1, steps=16, paths=2000, seed=0)
+    bumped = replace(model, xi=mv.ForwardVariance([0.5, 1], [0.04 + 1e-8, 0.04])).simulate(
+        like=base
+    )
+    assert np.abs(bumped.spot - base.spot).mean() < 1e-6  # the bump is 2.5e-7 of the curve

@@ -83,7 +83,7 @@ def main(words):
     with multiprocessing.Pool(maxtasksperchild=1) as pool:  # each switch gets a new process
         for switch, test in zip(chosen, pool.imap(failing_test, chosen), strict=True):
             undefended += test is None
-            print(f"{switch}\n    {test or 'NO TEST FAILS'}", flush=True)
+            print(f"{switch} -> {switch.off!r}\n    {test or 'NO TEST FAILS'}", flush=True)
 
     print(f"{len(chosen)} switches, of which {undefended} fail no test")
     return undefended > 0 or not chosen

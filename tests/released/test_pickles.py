@@ -59,6 +59,14 @@ def test_an_old_rule_remembers_its_horizon_and_its_H():
         objects["scaled"].smile(0, 1, rule=objects["pricing"])
 
 
+@pytest.mark.parametrize("release", RELEASES)
+def test_old_paths_cannot_be_a_base(release):
+    objects, _ = load(release)
+    paths = next(old for old in objects.values() if isinstance(old, mv.Paths))
+    with pytest.raises(ValueError, match=r"like.*simulate the base again"):
+        objects["bergomi"].simulate(like=paths)
+
+
 @pytest.mark.parametrize("module", ["_smile", "_montecarlo", "_density"])
 @pytest.mark.slow
 def test_a_module_that_has_gone_is_found_before_any_import(module):

@@ -25,11 +25,9 @@ _CORRELATION_FACTOR = 2  # on a standard error, as neighbouring mids err in the 
 
 _RATE_WANDER = 0.015  # in one year of maturity; more follows the curve closer, and its noise too
 _RATE_SIZE = 0.1  # the prior's deviation about zero, for quotes that do not determine the rate
-_CURVE_RANGE = 0.05  # an expiry's rate is distrusted as it leaves this band about the median
 _MOST_RATE_ERROR = 0.015  # a larger standard error leaves the rate undetermined
 
 _LEAST_PAIRS_FOR_BEND = 9  # three in each third of the strikes
-_SHORTEST_BENT_EXPIRY = 0.04  # years; before it, the right to exercise is worth less than a tick
 _AMERICAN_BEND = 0.012  # between two thirds' rates; less would flag uneven spreads
 _BEND_STANDARD_ERRORS = 4  # fewer would flag noise
 
@@ -94,9 +92,7 @@ def implied_rates(pairs: list[Pairs], T: Array, rough_discounts: Array) -> Rates
     if np.isinf(errors).all():
         return Rates(np.zeros(len(T)), determined=False)
 
-    usual = np.clip(weighted_median(rates, 1 / (errors + _RATE_WANDER)), *_PLAUSIBLE_RATES)
-    excess = np.maximum(np.abs(rates - usual) - _CURVE_RANGE, 0)
-    precisions = 1 / (errors**2 + excess**2)
+    precisions = 1 / errors**2
 
     # The normal equations are tridiagonal.
     couplings = 1 / (_RATE_WANDER**2 * np.diff(T))
@@ -137,7 +133,7 @@ def look_american(pairs: list[Pairs], T: Array, discounts: Array) -> bool:
     thirds = [
         _rates_by_third(at_expiry, years, discount)
         for at_expiry, years, discount in zip(pairs, T, discounts, strict=True)
-        if len(at_expiry.strike) >= _LEAST_PAIRS_FOR_BEND and years >= _SHORTEST_BENT_EXPIRY
+        if len(at_expiry.strike) >= _LEAST_PAIRS_FOR_BEND
     ]
     if not thirds:
         return False

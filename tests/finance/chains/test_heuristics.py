@@ -9,7 +9,7 @@ from helpers import assert_allclose
 # These come from a search of 900 seeded chains, for one that goes wrong without the heuristic.
 FOUND_BY_SEARCH = {
     "prices are no surer than their rounding": ("days, settlement", 216),
-    "a locked quote has the usual error": ("locked, wide", 256),
+    "a locked quote has the usual error": ("weeks, locked, noisy", 220),
     "a cluster has a least radius": ("two expiries, dear wing, stale repeats, stale wing", 77),
     "far pairs have some vote": ("weeks, high yield, second contract, stale wing", 748),
     "a weak cluster is no rival": ("large dividend, sparse, stale repeats", 273),
@@ -22,10 +22,8 @@ FOUND_BY_SEARCH = {
     "the rough rate takes long lags": ("one expiry, second contract", 128),
     "a few pairs lie on a line by chance": ("few pairs, locked, sparse", 392),
     "so do rounded ones": ("days, sparse", 13),
-    "neighbouring mids err together": ("one expiry, stale wing", 271),
+    "neighbouring mids err together": ("two expiries, locked", 525),
     "a bend needs nine pairs": ("two expiries, noisy, sparse", 783),
-    "a bend needs a fortnight": ("days, moving spot", 854),
-    "a bend must be large": ("spot given, tight, wide", 899),
     "a bend must be significant": ("weeks, noisy", 62),
     "only near pairs give the forward": ("days, settlement, wrong prices", 545),
     "parity allows for the scatter": ("noisy, second contract", 699),
@@ -104,9 +102,11 @@ def test_a_small_rival_leaves_a_doubt_only_if_it_is_at_every_one_of_several_expi
         clean(with_rival([0.25, 0.5]))
 
 
-def test_an_expiry_with_an_absurd_rate_borrows_its_neighbours():
-    table = joined(chain(), chain([0.3], rate=0.25, dividend=0.22))
-    assert_allclose(clean(table).discounts[2], np.exp(-0.04 * 0.3), rtol=0.003)  # 1% in the rate
+def test_a_clear_but_slight_bend_is_not_called_american():
+    table = chain([1.0, 2.0])
+    bend = 3e-5 * (table.strike - 50) ** 2 * (table.kind == "put")
+    table = table.assign(bid=table.bid + bend * (table.bid > 0), ask=table.ask + bend)
+    assert_allclose(clean(table).forwards, forward(np.array([1, 2])), rtol=2e-3)
 
 
 def test_a_dividend_between_close_expiries_is_no_yield():

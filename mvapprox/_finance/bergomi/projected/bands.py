@@ -14,7 +14,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from mvapprox._base.checks import Array
-from mvapprox._finance.options.black import MAX_LOG_STRIKE
 
 CALL = 1.0
 PUT = -1.0
@@ -69,10 +68,8 @@ class Band:
     def aim(self) -> float:
         """The log-strike for which to fit the importance sampling."""
         if self.index == 0:
-            aim = 0.0 if self.rho > 0 else _CENTRAL_AIM * self.deviation
-        else:
-            aim = (self._boundary(self.index - 1)[1] + self._boundary(self.index)[0]) / 2
-        return min(max(aim, -MAX_LOG_STRIKE), MAX_LOG_STRIKE)
+            return 0.0 if self.rho > 0 else _CENTRAL_AIM * self.deviation
+        return (self._boundary(self.index - 1)[1] + self._boundary(self.index)[0]) / 2
 
     def weights(self, k: Array) -> Array:
         """At each log-strike, the weights of all bands add up to one."""
@@ -83,8 +80,7 @@ class Band:
 
     def knots(self, count: int, scale: float) -> Array:
         """Log-strikes across the band. A smile bends most within `scale` of the forward."""
-        limit = 2 * MAX_LOG_STRIKE  # so that a band which only just reaches in keeps a width
-        low, high = (math.asinh(min(max(end, -limit), limit) / scale) for end in self.ends)
+        low, high = (math.asinh(end / scale) for end in self.ends)
         return scale * np.sinh(np.linspace(low, high, count))
 
 

@@ -18,10 +18,3 @@ def test_few_paths_still_have_an_honest_error():
 def test_a_control_that_is_zero_is_left_out():
     smile = mv.RoughBergomi(H=0.1, eta=0, rho=0, xi=0.04).smile(0, 1, steps=4, paths=2000, seed=0)
     assert_allclose(smile.implied_vols, 0.2, atol=1e-7)  # single precision
-
-
-def test_a_forward_that_misses_its_tail_is_no_control():
-    model = mv.RoughBergomi(H=0.41, eta=1.6, rho=0.9, xi=0.09)
-    by_steps = model.smile([-1e-9, 0], 5, steps=50, paths=50_000, seed=0)
-    assert np.ptp(by_steps.implied_vols) < 1e-6  # a put and a call
-    assert_allclose(by_steps.implied_vols, model.smile(0, 5, seed=0).implied_vols[0], atol=0.01)

@@ -159,8 +159,9 @@ def test_no_volatility_of_variance_gives_black_scholes():
     assert_allclose(smile.implied_vols, 0.3, rtol=1e-11)
 
 
-def test_calls_keep_parity_when_the_forward_has_a_heavy_tail():
-    model, k = changed(H=0.1, eta=2.5, rho=0.9), np.array([-0.3, 0, 0.3])
+@pytest.mark.parametrize(("H", "eta"), [(0.1, 2.5), (0.3, 3)])
+def test_calls_keep_parity_when_the_forward_has_a_heavy_tail(H, eta):
+    model, k = changed(H=H, eta=eta, rho=0.9), np.array([-0.3, 0, 0.3])
     spots = model.simulate(3, steps=50, paths=400_000, seed=0).spot[:, -1]
     assert np.median(spots.reshape(100, -1).mean(axis=1)) < 0.99  # the mean is 1, in rare paths
     puts, smile = np.maximum(np.exp(k) - spots[:, None], 0), model.smile(k, 3, steps=50, seed=0)

@@ -117,6 +117,7 @@ def test_a_missed_strike_gets_rounds_until_it_is_met_and_few_of_them():
     for noise, bias in [(0.25, 0.8), (1.2, 0), (2, 0.3), (1, 1.2)]:
         rounds, error = simulated_rounds(noise, bias)
         assert error <= 1 and len(rounds) <= 3, (noise, bias)
+    assert len(simulated_rounds(noise=1.2, bias=0)[0]) == 2  # as the round is a little too large
 
 
 def test_steps_come_before_paths_that_they_would_discard():
@@ -166,20 +167,29 @@ def test_knots_follow_the_typical_deviation():
     assert smile.interpolation_errors(np.linspace(-0.3, 0.1, 99)).max() < 2e-5
 
 
-def test_a_corner_gets_more_knots_and_the_error_includes_the_splines():
+def test_a_corner_gets_more_knots():
     model = mv.RoughBergomi(H=0.35, eta=3.9, rho=-1, xi=0.04)
     k = np.linspace(-0.19, 0.03, 99)
     coarse, fine = (first_round(model, Band(0, 0.2, -1), tol) for tol in (1, 2e-4))
     assert (
         np.nanmax(fine.interpolation_errors(k)) < 5e-5 < np.nanmax(coarse.interpolation_errors(k))
     )
-    assert np.nanmin(coarse.total_vols(k).bias - coarse.interpolation_errors(k)) >= 0
+
+
+def test_the_error_includes_the_splines():
+    smile = first_round(
+        mv.RoughBergomi(H=0.44, eta=2.65, rho=-1, xi=0.004), Band(0, 0.004**0.5, -1), 1
+    )
+    k = np.linspace(-0.2, 0.03, 200)
+    at_knots = smile.total_vols(smile.sample.k).bias
+    assert np.nanmax(smile.total_vols(k).bias / np.interp(k, smile.sample.k, at_knots)) > 1.5
 
 
 def test_far_strikes_of_black_and_scholes_are_right_or_blank():
     """Below a price of 1e-135, the compiled Black formula has no density."""
     smile = outcome(Case(0.1, 0, 0, 0.04, 1, (15, 45))).smile
     assert np.nanmax(np.abs(smile.implied_vols - 0.2)) < 1e-6
+    assert smile.calls[np.isfinite(smile.implied_vols)].min() > 1e-100  # the stated limit
 
 
 def test_bands_beyond_the_largest_strike_do_not_overflow():
@@ -198,7 +208,12 @@ def test_a_tight_tol_is_cheap():
 
 
 def test_noise_does_not_ask_for_steps():
-    assert outcome(PAPER).work < 5.2  # 4.4, or 6.2 if the bias is not lowered by its noise
+    """The two grids differ by noise alone, and in this sample by one standard error."""
+    noise = 0.01 * np.resize([1, -1], 24) + 0.01 / 23**0.5
+    blacks = np.stack([np.ones(24), 1 + noise], axis=1)[..., None]
+    found = estimate(PriceTerms(blacks, 0 * blacks), np.zeros(1), np.zeros(1))
+    target = Target.required(2e-4)
+    assert next_effort(target.first_effort(32), found, found.bias, target, spent=0).steps == 32
 
 
 def test_a_promised_tol_holds_where_bands_overlap():
@@ -217,10 +232,10 @@ def test_the_correction_keeps_a_far_call_positive_but_cannot_stand_for_its_price
 def test_with_a_positive_rho_calls_come_from_the_better_of_two_samples():
     assert outcome(RIGHT_SKEW).error < 3.1e-5  # 2.7e-5; 3.5e-5 always direct, 5e-3 always by parity
 
-    # Here the direct calls miss their tail. The paper's scheme agrees with parity to 0.001.
-    case = Case(0.41, 1.6, 0.5, 0.04, 3, (1, 3))
-    by_steps = case.model.smile(case.k[::200], 3, steps=200, paths=200_000, seed=0)
-    assert_allclose(outcome(case).smile.implied_vols[::200], by_steps.implied_vols, atol=0.0025)
+    # Here the direct calls miss their tail. The paper's scheme agrees with parity to 0.002.
+    case = Case(0.41, 1.6, 0.5, 0.04, 3, (0, 4))
+    by_steps = case.model.smile(case.k[::50], 3, steps=200, paths=200_000, seed=0)
+    assert_allclose(outcome(case).smile.implied_vols[::50], by_steps.implied_vols, atol=0.0025)
 
 
 def test_an_event_gets_cells_and_moments_of_its_own():
