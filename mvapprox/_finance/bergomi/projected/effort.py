@@ -30,6 +30,8 @@ _DEFAULT_MOST_STEPS = 128
 _MOST_STEPS = 512
 _MOST_STEPS_WITH_EVENTS = 1024  # the two limits above grow with the cells that events add
 
+_KNOT_MARGIN = 0.95  # the share of tol that a knot may use; the rest is for the interpolation
+
 # A band answers for the full accuracy where it has at least this weight. The default takes 1, as a
 # band's outer edge is the dearest part of it.
 _FULL_WEIGHT_IF_PROMISED = 0.6
@@ -88,7 +90,7 @@ class Target:
         """In the volatilities at a band's knots, where it has these weights."""
         full_weight = _FULL_WEIGHT_IF_PROMISED if self.is_promised else 1
         share_of_full_weight = np.minimum(weights / full_weight, 1)
-        return self.tol / share_of_full_weight**_RELAXING_POWER
+        return _KNOT_MARGIN * self.tol / share_of_full_weight**_RELAXING_POWER
 
     def first_effort(self, steps: int) -> Effort:
         return Effort(steps, self.first_points, self.first_copies)
